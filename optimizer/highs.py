@@ -15,7 +15,7 @@ from gridmend.optimizer.effort import Deadline, OutOfTime
 from gridmend.optimizer.grid import Flags, Ints
 from gridmend.optimizer.modelling import ConcreteModel, Constraint, LinearStandardFormCompiler, StandardFormFormat, Var
 from gridmend.optimizer.plan import SolverError
-from gridmend.optimizer.solver import DECIMALS, NO_SOLUTION, Scales, Solution, Solver, Status
+from gridmend.optimizer.solver import DECIMALS, NO_SOLUTION, Basis, Scales, Solution, Solver, Status, basis_of
 
 __all__ = ["Compiled", "Lp", "Solution"]
 
@@ -26,6 +26,7 @@ _PERTURBATION = "dual_simplex_cost_perturbation_multiplier"
 _COLD_PIVOTS = 2  # for each column, after which a cold solve counts as stalled
 # Cuts through one point, each rounded in its own way, can shut that point out by a hair more than HiGHS's tolerance.
 _TOLERANCE, _HAIR = 1e-7, 2e-6
+_BROKEN = 1e-6  # by which a lazy row must be out, in the model's units
 _NO_LIMIT = 2**31 - 1
 _REMEDIES: tuple[Options, ...] = (
     {},
@@ -43,17 +44,20 @@ class Compiled:
         used = {id(variable) for variable in form.columns}
         variables = [*form.columns, *(v for v in model.component_data_objects(Var) if id(v) not in used)]
         self._column = {id(variable): index for index, variable in enumerate(variables)}
-        self._row = {id(row.constraint): index for index, row in enumerate(form.rows)}
-        self.matrix = csr_array(form.A)
-        self.matrix.resize(len(form.rows), len(variables))
+        # It also gives a constraint with two limits a row for each, where HiGHS needs only one.
+        self._row: dict[int, int] = {}
+        places = np.array([self._row.setdefault(id(row.constraint), len(self._row)) for row in form.rows], np.intp)
+        self.matrix = csr_array(form.A)[np.unique(places, return_index=True)[1]]
+        self.matrix.resize(len(self._row), len(variables))
         self.costs = np.zeros(len(variables))
         self.costs[: len(form.columns)] = form.c.toarray()[0]
         bounds = np.array([variable.bounds for variable in variables], dtype=float)
         self.lower = np.where(np.isnan(bounds[:, 0]), -np.inf, bounds[:, 0])
         self.upper = np.where(np.isnan(bounds[:, 1]), np.inf, bounds[:, 1])
         sense, limit = np.array([row.bound_type for row in form.rows]), np.array(form.rhs, dtype=float)
-        self.row_lower = np.where(sense <= 0, limit, -np.inf)
-        self.row_upper = np.where(sense >= 0, limit, np.inf)
+        self.row_lower, self.row_upper = np.full(len(self._row), -np.inf), np.full(len(self._row), np.inf)
+        self.row_lower[places[sense <= 0]] = limit[sense <= 0]
+        self.row_upper[places[sense >= 0]] = limit[sense >= 0]
 
     @cached_property
     def scales(self) -> Scales:
@@ -67,6 +71,10 @@ class Compiled:
         found = np.array([self._row[id(entry)] for entry in constraint.values()], dtype=np.intp)
         return found.reshape(shape) if shape else found
 
+    def basis(self, basic: Flags) -> Basis:
+        """Of these columns, one for each equality, and the slacks of all other rows."""
+        return basis_of(basic, self.row_lower != self.row_upper)
+
     def part(self, rows: Flags, columns: Flags) -> "Compiled":
         """A copy with only these rows and columns. Positions cannot be looked up in it."""
         result = copy(self)
@@ -79,14 +87,26 @@ class Compiled:
 
 
 class Lp:
-    """A warm solver. Write to `lower` and `upper`, then solve."""
+    """A warm solver. Write to `lower` and `upper`, then solve.
 
-    def __init__(self, model: Compiled, deadline: Deadline, costs: Floats | None = None, **options: float) -> None:
+    Every row slows every pivot. So HiGHS is given the `lazy_rows` only once a solution breaks one of them.
+    """
+
+    def __init__(
+        self,
+        model: Compiled,
+        deadline: Deadline,
+        costs: Floats | None = None,
+        lazy_rows: Compiled | None = None,
+        **options: float,
+    ) -> None:
         self.lower, self.upper = model.lower.copy(), model.upper.copy()
-        self._sent = np.array([self.lower, self.upper]).round(DECIMALS)
+        self._seen = np.array([self.lower, self.upper])
         self._deadline = deadline
         self._solver = Solver(model, model.costs if costs is None else costs, model.scales, **_WARM, **options)
-        self._inequalities = model.row_lower != model.row_upper
+        self._own_rows = len(model.row_lower)
+        self._withheld = lazy_rows
+        self._is_lazy = np.zeros(0, dtype=bool)  # of each row that has been added
         self._cold = False
         self._last: Solution | None = None  # while nothing has changed since
 
@@ -99,6 +119,7 @@ class Lp:
 
     def add_rows(self, matrix: csr_array, lower: Floats, upper: Floats) -> None:
         self._solver.add_rows(matrix, lower, upper)
+        self._is_lazy = np.append(self._is_lazy, np.zeros(len(lower), dtype=bool))
         self._last = None
 
     def set_row_bounds(self, rows: Ints, lower: Floats, upper: Floats) -> None:
@@ -106,8 +127,10 @@ class Lp:
         self._last = None
 
     def drop_added_rows(self, positions: Ints) -> None:
-        """`positions` count the rows added since the start."""
-        self._solver.delete_rows(len(self._inequalities) + positions)
+        """`positions` count the rows that `add_rows` has added."""
+        places = np.flatnonzero(~self._is_lazy)[positions]
+        self._solver.delete_rows(self._own_rows + places)
+        self._is_lazy = np.delete(self._is_lazy, places)
         self._last = None
 
     def solve(self, cutoff: float = np.inf) -> Solution | None:
@@ -116,7 +139,7 @@ class Lp:
         Where the optimum is above `cutoff`, the result may be only a proof of that, with its reduced costs.
         """
         self._send_bounds()
-        if self._last is None:
+        while self._last is None:
             status = self._run(cutoff)
             if status in NO_SOLUTION and self._solver.largest_breach < _HAIR:
                 self._solver.set_options(primal_feasibility_tolerance=_HAIR)
@@ -128,17 +151,29 @@ class Lp:
                 return proof
             if status != Status.kOptimal and status not in NO_SOLUTION:
                 status = self._run_afresh()
-            if status == Status.kOptimal:
-                self._last = self._solver.solution()
-            elif status not in NO_SOLUTION:
+            if status in NO_SOLUTION:
+                return None
+            if status != Status.kOptimal:
                 raise self._solver.stopped(status)
+            self._last = self._solver.solution()
+            self._add_broken_rows(self._last)
         return self._last
+
+    def _add_broken_rows(self, solution: Solution) -> None:
+        if rows := self._withheld:
+            levels = rows.matrix @ solution.values
+            if (np.maximum(levels - rows.row_upper, rows.row_lower - levels) > _BROKEN).any():
+                self._solver.add_rows(rows.matrix, rows.row_lower, rows.row_upper, rows.scales.rows)
+                self._is_lazy = np.append(self._is_lazy, np.ones(len(levels), dtype=bool))
+                self._withheld = self._last = None
 
     def solve_feasible(self) -> Solution:
         """For bounds under which a solution must exist."""
         solution = self.solve()
         if solution is None and self._run_afresh() == Status.kOptimal:
             solution = self._last = self._solver.solution()
+            self._add_broken_rows(solution)
+            solution = self.solve()
         if solution is None:
             raise self.failure("HiGHS found no solution, although one exists.")
         return solution
@@ -147,18 +182,20 @@ class Lp:
         """The error to raise. It says where the model and HiGHS's log have been saved."""
         return self._solver.failure(problem)
 
-    def start_from(self, basic: Flags) -> None:
-        """Start from the basis of these columns, one for each equality, and the slacks of all other rows."""
+    def start_from(self, basis: Basis) -> None:
+        """Before any row is added."""
         self._send_bounds()
-        self._solver.set_basis(basic, self._inequalities)
+        self._solver.set_basis(basis)
         self._cold = True
 
     def _send_bounds(self) -> None:
-        bounds = np.array([self.lower, self.upper]).round(DECIMALS)
-        changed = np.flatnonzero((bounds != self._sent).any(axis=0))
-        if len(changed):
-            self._solver.set_bounds(changed, *bounds[:, changed])
-            self._sent = bounds
+        touched = ((self.lower != self._seen[0]) | (self.upper != self._seen[1])).nonzero()[0]
+        if not len(touched):
+            return
+        before = self._seen[:, touched].round(DECIMALS)
+        self._seen[:, touched] = bounds = np.array([self.lower[touched], self.upper[touched]])
+        if (is_changed := (bounds.round(DECIMALS) != before).any(axis=0)).any():
+            self._solver.set_bounds(touched[is_changed], *bounds[:, is_changed])
             self._last = None
 
     def _run(self, cutoff: float = np.inf) -> Status:

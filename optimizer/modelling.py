@@ -1,7 +1,7 @@
 """Pyomo's names, imported quickly. Every model in the package takes them from here.
 
-Pyomo imports much of SciPy in case a model needs it, which takes longer than a replan. SciPy loads those parts by
-itself on first use, so they are left to it.
+Pyomo imports much of SciPy in case a model needs it, and SciPy much of NumPy, which takes longer than a replan. Both
+load those parts by themselves on first use, so they are left to them.
 """
 
 import gc
@@ -12,9 +12,7 @@ from contextlib import contextmanager
 from types import ModuleType
 from typing import Any
 
-import scipy.sparse  # noqa: F401  # with SciPy loaded, Pyomo makes its imports at once, and only once
-
-_UNUSED = ("scipy.stats", "scipy.integrate", "scipy.spatial")
+_UNUSED = ("numpy.f2py", "numpy.testing", "scipy.stats", "scipy.integrate", "scipy.spatial")
 
 
 class _Postponed(ModuleType):
@@ -57,6 +55,7 @@ def without_garbage_collection() -> Iterator[None]:
 
 with without_garbage_collection():
     with _postponing(_UNUSED):
+        importlib.import_module("scipy.sparse")  # with SciPy loaded, Pyomo makes its imports at once, and only once
         importlib.import_module("pyomo.common.dependencies")
     from pyomo.core import (
         Binary,

@@ -21,6 +21,7 @@ from gridmend.optimizer.grid import Flags, Ints
 from gridmend.optimizer.plan import SolverError
 
 Status = highspy.HighsModelStatus
+Basis = highspy.HighsBasis
 NO_SOLUTION = (Status.kInfeasible, Status.kUnboundedOrInfeasible)
 
 # Limits are rounded to this many decimals, so that a sum's last digit, which depends on the processor, steers nothing.
@@ -76,6 +77,15 @@ def _means(groups: Ints, values: Floats, length: int) -> Floats:
 def _significant(values: Floats) -> Floats:
     mantissa, exponent = np.frexp(values)
     return np.ldexp(np.ldexp(mantissa, _COEFFICIENT_BITS).round(), exponent - _COEFFICIENT_BITS)
+
+
+def basis_of(basic_columns: Flags, basic_rows: Flags) -> Basis:
+    """They must make a true basis, so that HiGHS need not factorise it just to see if it needs mending."""
+    kinds, basis = (highspy.HighsBasisStatus.kNonbasic, highspy.HighsBasisStatus.kBasic), Basis()
+    basis.col_status = [kinds[flag] for flag in basic_columns.tolist()]
+    basis.row_status = [kinds[flag] for flag in basic_rows.tolist()]
+    basis.alien = False
+    return basis
 
 
 class Solver:
@@ -135,10 +145,7 @@ class Solver:
         self._call("deleteRows", len(rows), rows.astype(np.int32))
         self._row_scale = np.delete(self._row_scale, rows)
 
-    def set_basis(self, basic_columns: Flags, basic_rows: Flags) -> None:
-        kinds, basis = (highspy.HighsBasisStatus.kNonbasic, highspy.HighsBasisStatus.kBasic), highspy.HighsBasis()
-        basis.col_status = [kinds[flag] for flag in basic_columns.tolist()]
-        basis.row_status = [kinds[flag] for flag in basic_rows.tolist()]
+    def set_basis(self, basis: Basis) -> None:
         self._call("setBasis", basis)
 
     def forget_basis(self) -> None:

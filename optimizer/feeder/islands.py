@@ -120,12 +120,26 @@ class PricedIslands:
         worth = np.zeros((problem.steps, grid.zone_count))
         for zones in self.islands.masks(topology):
             island = self.islands.island(zones)
-            clearing, surplus = island.surplus(self.prices.station_price[:, :, island.stations], island.stations)
-            price = np.take_along_axis(clearing, surplus.argmin(axis=2)[:, :, None], axis=2)
-            margin = island.live[:, :, None] * (grid.class_price - price).clip(min=0)
+            margin = island.live[:, :, None] * (grid.class_price - self._clearing_price(island)).clip(min=0)
             by_class = np.tensordot(self.prices.scenario_weights, margin, axes=1)
             worth += np.einsum("tc,tcz->tz", by_class, problem.class_kw) * grid.zone_flags(zones)
         return worth * problem.step_hours
+
+    def output_worth(self, topology: Topology) -> Floats:
+        """[step, plant] what a further kWh of its output saves, on average over the scenarios as they are weighted."""
+        problem, weights = self.islands.problem, self.prices.scenario_weights
+        worth = np.zeros((problem.steps, len(problem.grid.plant_zone)))
+        for zones in self.islands.masks(topology):
+            if (plants := problem.grid.zone_flags(zones)[problem.grid.plant_zone]).any():
+                island = self.islands.island(zones)
+                price = island.live * self._clearing_price(island)[:, :, 0].clip(min=0)
+                worth += np.outer(weights @ price / weights.sum(), plants)
+        return worth * problem.in_service.plant
+
+    def _clearing_price(self, island: Island) -> Floats:
+        """[scenario, step, 1]"""
+        clearing, surplus = island.surplus(self.prices.station_price[:, :, island.stations], island.stations)
+        return np.take_along_axis(clearing, surplus.argmin(axis=2)[:, :, None], axis=2)
 
     def _benefit(self, zones: int) -> Floats:
         if zones not in self._benefits:

@@ -1,12 +1,13 @@
 """A station's turbine, storage and batteries, and what they cost. Its load and plants are part of the network."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from gridmend.grid.case import Station
 from gridmend.optimizer.model.batteries import add_battery_flow, missing_charge_steps
 from gridmend.optimizer.model.storage import add_storage
-from gridmend.optimizer.model.turbine import add_commitment, add_output
+from gridmend.optimizer.model.turbine import add_commitment, add_compact_output, add_output
 from gridmend.optimizer.modelling import Block, Constraint, Expression, Var
 from gridmend.optimizer.problem import Problem
 
@@ -43,40 +44,45 @@ class StationSpec:
         return len(batteries.refined_stock(round(1 / self.step_hours))) if batteries else 0
 
 
-def add_station(block: Block, spec: StationSpec) -> None:
-    """The parts that the station has, as the blocks `turbine`, `storage` and `batteries`."""
+def add_station(block: Block, spec: StationSpec, *, compact: bool = False) -> None:
+    """The parts that the station has, as the blocks `turbine`, `storage` and `batteries`, and its `net_kw`.
+
+    The `compact` form is for an LP that is solved again and again, and cut short after any step. Its `net_kw` and its
+    turbine's `kw` are expressions.
+    """
     station = spec.station
     if station.turbine:
         block.turbine = Block()
         add_commitment(block.turbine, station.turbine, spec.steps, spec.step_hours)
-        add_output(block.turbine, station.turbine, spec.scenarios, spec.steps, spec.step_hours)
+        output = add_compact_output if compact else add_output
+        output(block.turbine, station.turbine, spec.scenarios, spec.steps, spec.step_hours)
     if station.storage:
         block.storage = Block()
-        add_storage(block.storage, station.storage, spec.scenarios, spec.steps, spec.step_hours, spec.storage_goal[0])
+        goal = spec.storage_goal[0], range(0 if compact else spec.steps - 1, spec.steps)
+        add_storage(block.storage, station.storage, spec.scenarios, spec.steps, spec.step_hours, *goal)
     if station.batteries:
         block.batteries = Block()
         add_battery_flow(block.batteries, station.batteries, spec.intervals, spec.steps)
-    add_net_output(block, spec)
+    points = range(spec.scenarios), range(spec.steps)
+    if compact:
+        block.net_kw = Expression(*points, rule=partial(_net_kw, station))
+    else:
+        block.net_kw = Var(*points)
+        block.net = Constraint(*points, rule=lambda b, s, t: _net_kw(station, b, s, t) - b.net_kw[s, t] == 0)
     add_station_costs(block, spec)
 
 
-def add_net_output(block: Block, spec: StationSpec) -> None:
-    """net_kw = turbine - spill + storage out - storage in + batteries out - batteries in, of (8) and (31)."""
-    station, points = spec.station, (range(spec.scenarios), range(spec.steps))
-
-    def definition(b: Block, s: int, t: int) -> Any:
-        total: Any = 0
-        if station.turbine:
-            total += b.turbine.kw[s, t] - b.turbine.spill_kw[s, t]
-        if station.storage:
-            total += b.storage.discharge_kw[s, t] - b.storage.charge_kw[s, t]
-        if station.batteries:
-            total += station.batteries.discharge_kw * b.batteries.discharging[t]
-            total -= station.batteries.charge_kw * b.batteries.charging[t]
-        return total - b.net_kw[s, t] == 0
-
-    block.net_kw = Var(*points)
-    block.net = Constraint(*points, rule=definition)
+def _net_kw(station: Station, block: Block, s: int, t: int) -> Any:
+    """turbine - spill + storage out - storage in + batteries out - batteries in, of (8) and (31)."""
+    total: Any = 0
+    if station.turbine:
+        total += block.turbine.kw[s, t] - block.turbine.spill_kw[s, t]
+    if station.storage:
+        total += block.storage.discharge_kw[s, t] - block.storage.charge_kw[s, t]
+    if station.batteries:
+        total += station.batteries.discharge_kw * block.batteries.discharging[t]
+        total -= station.batteries.charge_kw * block.batteries.charging[t]
+    return total
 
 
 def add_station_costs(block: Block, spec: StationSpec) -> None:

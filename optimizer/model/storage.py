@@ -6,10 +6,12 @@ from gridmend.grid.case import Storage
 from gridmend.optimizer.modelling import Block, Constraint, NonNegativeReals, Var
 
 
-def add_storage(block: Block, storage: Storage, scenarios: int, steps: int, step_hours: float, goal_kwh: float) -> None:
+def add_storage(
+    block: Block, storage: Storage, scenarios: int, steps: int, step_hours: float, goal_kwh: float, ends: range
+) -> None:
     """kwh[t] = kwh[t-1] + (η·charge - discharge/η)·Δt (18), within its range (19); kwh[end] + short >= goal (20).
 
-    The caller keeps charging and discharging apart (23).
+    There is a row (20) for each of `ends`, of which the caller keeps one. It also keeps the two directions apart (23).
     """
     points = range(scenarios), range(steps)
     gain_h, loss_h = storage.charge_efficiency * step_hours, step_hours / storage.discharge_efficiency
@@ -23,8 +25,4 @@ def add_storage(block: Block, storage: Storage, scenarios: int, steps: int, step
         return gain_h * block.charge_kw[s, t] - loss_h * block.discharge_kw[s, t]
 
     block.energy = Constraint(*points, rule=lambda b, s, t: b.kwh[s, t] == b.kwh[s, t - 1] + gain_kwh(s, t))
-    # As a sum over steps, this row stays right when a compiled model is cut short.
-    block.goal = Constraint(
-        range(scenarios),
-        rule=lambda b, s: b.kwh[s, -1] + sum(gain_kwh(s, t) for t in range(steps)) + b.short_kwh[s] >= goal_kwh,
-    )
+    block.goal = Constraint(range(scenarios), ends, rule=lambda b, s, t: b.kwh[s, t] + b.short_kwh[s] >= goal_kwh)

@@ -41,7 +41,7 @@ class StationValues:
     @classmethod
     def of(cls, master: Master, solution: Solution) -> "StationValues":
         result, template, values = cls.idle(master.problem), master.template, solution.values
-        result.settings[:] = values[template.settings]
+        result.settings[:] = template.settings(solution)
         for k, turbine in template.turbines.items():
             result.spill_kw[:, :, k] = values[turbine.spill_kw]
         for k, storage in template.storages.items():

@@ -30,7 +30,7 @@ def best_first_step(
     The committed battery count is kept if any dispatch allows it, and is otherwise cut as little as possible. But no
     customer is shed for charging that the later steps do not need.
     """
-    case, master = problem.case, Master(problem, Deadline())
+    case, master = problem.case, Master(problem, Deadline(), counts_given=True)
     master.load(topologies)
     if loads := problem.first_loads:
         master.price_falls(loads.kept, loads.served_before)

@@ -109,7 +109,7 @@ def _second_stage(
         Topology(damaged, problem.grid.closed_switches(step.open_lines))
         for damaged, step in zip(timetable.damage(orders), schedule.steps, strict=True)
     ]
-    master = Master(problem, deadline)
+    master = Master(problem, deadline, counts_given=True)
     master.load(topologies)
     if spares_storage:  # moving a kWh costs more than holding it all day can earn
         reward = _FULLNESS_SHARE * top_energy_price(problem.case)

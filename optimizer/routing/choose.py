@@ -9,7 +9,6 @@ import numpy as np
 
 from gridmend.optimizer.effort import Deadline, Effort
 from gridmend.optimizer.feeder.islands import PricedIslands
-from gridmend.optimizer.routing.bounds.linear import LinearBound
 from gridmend.optimizer.routing.bounds.quick import QuickBound
 from gridmend.optimizer.routing.bounds.workload import Workload
 from gridmend.optimizer.routing.listing import Listing
@@ -139,6 +138,8 @@ class Router:
         priced_apart = self.tried[: _BOUND_CUTS if timetable.problem.case.stations else 1]
         yield (bound := max(tried.cut.offset + quick.at(tried.priced) for tried in priced_apart))
         if effort.most_periods and bound < best.objective * (1 - effort.enough_gap):
+            from gridmend.optimizer.routing.bounds.linear import LinearBound  # small storms are spared its imports
+
             linear = LinearBound(timetable, workload, best.priced, best.orders, effort, self._deadline)
             yield (bound := max(bound, best.cut.offset + linear.by_crew_hours()))
             if effort.column_rounds and bound < best.objective * (1 - effort.enough_gap):

@@ -15,6 +15,7 @@ from gridmend.optimizer.routing.value import NEVER_H, TIE_BREAK, RouteCut, Timet
 
 _MOST_PAIRS = 60_000
 _TRUE_TIME_RIVALS = 8  # on true times few options are dominated, so each is compared only with the quickest few
+_RIVALS_AT_ONCE = 64
 _SPAN_ENDS = slice(None, -1), slice(1, None)
 
 _Valuation = Callable[[DamageCost], Floats]  # [option] damage cost
@@ -30,11 +31,18 @@ class _Options:
 
     def undominated(self, most_rivals: float) -> "_Options":
         """An option goes if another has every line back at least as soon: a repair never hurts."""
+        if len(self.orders) < 2:
+            return self
         left = np.lexsort((self.finish_h, self.usable_at.sum(axis=1)))
         kept: list[int] = []
         while len(left) and len(kept) < most_rivals:
-            kept.append(left[0])
-            left = left[(self.usable_at[left] < self.usable_at[left[0]]).any(axis=1)]
+            rivals, usable_at = int(min(len(left), _RIVALS_AT_ONCE, most_rivals - len(kept))), self.usable_at[left].T
+            is_beaten = np.arange(rivals)[:, None] < np.arange(len(left))  # [rival, option]
+            for positions in usable_at:
+                is_beaten &= positions[:rivals, None] <= positions
+            stays = ~is_beaten.any(axis=0)
+            kept += left[:rivals][stays[:rivals]].tolist()
+            left = left[rivals:][stays[rivals:]]
         kept += left.tolist()
         return _Options(self.usable_at[kept], self.finish_h[kept], [self.orders[index] for index in kept])
 

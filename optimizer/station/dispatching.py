@@ -66,7 +66,7 @@ class Preferences:
         self._prefer(template.served_kw[:, 0], _SERVING_NOW - stretch / self._nudge)
         self._prefer(template.import_kw[:, 0][..., problem.grid.substation_price > 0], _BUYING_NOW)
         for turbine in template.turbines.values():
-            self._prefer(turbine.kw[:, 0], _BUYING_NOW)
+            self._prefer(turbine.extra_kw[:, 0], _BUYING_NOW)
         for storage in template.storages.values():
             self._prefer(storage.charge_kw[:, 0], _RESERVE)
             self._prefer(storage.discharge_kw[:, 0], _DISCHARGING_NOW)

@@ -7,6 +7,7 @@ import numpy as np
 from gridmend.grid.case import Turbine
 from gridmend.grid.prices import least_energy_price
 from gridmend.grid.series import Floats
+from gridmend.optimizer.feeder.flows import TURBINE_KW
 from gridmend.optimizer.problem import runs
 from gridmend.optimizer.station.commitment import Commitment
 from gridmend.optimizer.station.master import Master, Settled
@@ -73,7 +74,7 @@ class LeastAction:
             turbine = problem.case.stations[k].turbine
             if turbine is None or not self._may_run_for_nothing(turbine):
                 continue
-            busy = solution.values[columns.kw].max(axis=0) > _NOTHING
+            busy = self._master.template.settings(solution)[:, :, TURBINE_KW, k].max(axis=0) > _NOTHING
             for steps in _spare_steps(on[row], busy):
                 less = on.copy()
                 less[row, steps] = 0

@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 
 from gridmend.grid.series import Floats
 from gridmend.optimizer.effort import Deadline
-from gridmend.optimizer.feeder.flows import NET_KW, Cut
+from gridmend.optimizer.feeder.flows import Cut
 from gridmend.optimizer.feeder.islands import Islands, Prices
 from gridmend.optimizer.feeder.network import Network, Operation
 from gridmend.optimizer.feeder.sweep import TRUE_ROUNDS
@@ -39,14 +39,15 @@ class Settled:
 
 
 class Master:
-    def __init__(self, problem: Problem, deadline: Deadline) -> None:
+    def __init__(self, problem: Problem, deadline: Deadline, *, counts_given: bool = False) -> None:
+        """With `counts_given`, the caller keeps battery counts to the priority rule."""
         self.problem, self.islands, self.network = problem, Islands(problem), Network(problem, deadline)
         self.deadline = deadline
-        self.template = template = template_of(Shape.of(problem), problem.steps)
+        self.template = template = template_of(Shape.of(problem), problem.steps, counts_given)
         costs = template.model.costs.copy()
         cost, threshold, tail = template.risk
         costs[cost], costs[threshold], costs[tail] = risk_coefficients(problem.case.objective, problem.probabilities)
-        self.lp = Lp(template.model, deadline, costs)
+        self.lp = Lp(template.model, deadline, costs, template.spill_limits)
         self.topologies: list[Topology] = []
         self.cuts: list[Cut] = []  # those in the LP, in the order of its rows
         self._known_cuts: dict[tuple[int, Topology], list[Cut]] = defaultdict(list)
@@ -57,7 +58,7 @@ class Master:
         self._upper = self._upper_after_trips()
         self._set_state()
         self.relax()
-        self.lp.start_from(template.defined)
+        self.lp.start_from(template.start)
         self._fall_rows = self._add_fall_rows()
 
     def _add_fall_rows(self) -> Ints:
@@ -103,12 +104,11 @@ class Master:
 
     def _set_state(self) -> None:
         problem, template, lp = self.problem, self.template, self.lp
-        lp.lower[template.settings[:, :, NET_KW]] = -problem.grid.intake_kw
-        lp.upper[template.settings[:, :, NET_KW]] = problem.grid.output_kw
         for k, (station, state) in enumerate(zip(problem.case.stations, problem.state.stations, strict=True)):
             if station.turbine:
                 lp.fix(template.turbines[k].on_before, state.turbine_on)
-                lp.fix(template.turbines[k].kw_before, output_before_kw(station.turbine, state))
+                extra_kw = output_before_kw(station.turbine, state) - station.turbine.min_kw * state.turbine_on
+                lp.fix(template.turbines[k].extra_kw_before, extra_kw)
             if station.storage:
                 before = template.storages[k].kwh_before
                 lp.fix(before, np.clip(state.storage_kwh, lp.lower[before], lp.upper[before]))
@@ -134,7 +134,7 @@ class Master:
         for batteries in self.template.batteries.values():
             self.reset(batteries.totals)
             if not self._pools_suffice:
-                self.reset(batteries.up, batteries.down, batteries.rest, batteries.unassigned)
+                self.reset(batteries.flows, batteries.unassigned)
         if self._pools_suffice:
             self.pool_batteries()
         self.relax_storage()
@@ -153,7 +153,7 @@ class Master:
     def pool_batteries(self) -> None:
         """Free the totals from the flow between intervals."""
         for batteries in self.template.batteries.values():
-            chargers = self.template.model.upper[batteries.totals]
+            chargers = self.template.model.upper[batteries.totals[0, 0]]
             self.lp.lower[batteries.unassigned], self.lp.upper[batteries.unassigned] = -2 * chargers, 2 * chargers
 
     def load(self, topologies: Sequence[Topology]) -> None:
@@ -213,7 +213,7 @@ class Master:
         if self._pools_suffice and not self._can_be_assigned(solution):
             self._pools_suffice = False
             for batteries in self.template.batteries.values():
-                self.reset(batteries.up, batteries.down, batteries.rest, batteries.unassigned)
+                self.reset(batteries.flows, batteries.unassigned)
             solution = self.lp.solve_feasible()
         return solution
 
@@ -229,7 +229,7 @@ class Master:
     def prices(self, solution: Solution) -> Prices:
         weights = solution.duals[self.template.costing_rows]
         per_kwh = np.maximum(weights, 1e-12)[:, None, None] * self.problem.step_hours
-        return Prices(weights, solution.duals[self.template.net_rows] / per_kwh)
+        return Prices(weights, -solution.reduced_costs[self.template.probe_kw] / per_kwh)
 
     def settle(self, tolerance: float) -> Settled | None:
         """Add cuts until the LP understates the network's cost by at most this share. None if nothing is feasible."""
@@ -239,7 +239,7 @@ class Master:
             solution = self.lp.solve()
             if solution is None:
                 return None
-            settings = solution.values[template.settings]
+            settings = template.settings(solution)
             operation = self.network.operate(self.topologies[steps], settings)
             assumed = self._elsewhere + solution.values[template.feeder_terms] @ template.feeder_costs
             understated = (operation.cost - assumed[:, steps]).clip(min=0)
@@ -262,8 +262,8 @@ class Master:
         template = self.template
         at = np.array([cut.scenario for cut in cuts]), np.array([cut.step for cut in cuts])
         priced = np.array([not cut.feasibility for cut in cuts])
-        slopes = np.array([cut.slope.ravel() for cut in cuts])
-        columns = np.hstack([template.feeder_terms[at], template.settings[at].reshape(slopes.shape)])
+        slopes = np.einsum("cik,kij->ckj", [cut.slope for cut in cuts], template.setting_weights).reshape(len(cuts), -1)
+        columns = np.hstack([template.feeder_terms[at], template.setting_terms[at].reshape(slopes.shape)])
         values = np.hstack([priced[:, None] * template.feeder_costs, -slopes])
         rows = np.repeat(np.arange(len(cuts)), columns.shape[1])
         matrix = csr_array((values.ravel(), (rows, columns.ravel())), shape=(len(cuts), len(self.lp.lower)))

@@ -9,8 +9,10 @@ import numpy as np
 
 from gridmend.grid.case import Station
 from gridmend.grid.prices import fall_price, top_energy_price
+from gridmend.grid.series import Floats
+from gridmend.optimizer.feeder.flows import NET_KW, TURBINE_KW, TURBINE_ON
 from gridmend.optimizer.grid import Ints
-from gridmend.optimizer.highs import Compiled
+from gridmend.optimizer.highs import Compiled, Solution
 from gridmend.optimizer.model.risk import add_risk
 from gridmend.optimizer.model.station import StationSpec, add_station
 from gridmend.optimizer.modelling import (
@@ -26,8 +28,9 @@ from gridmend.optimizer.problem import Problem
 
 # An island's losses are an estimate, which may be too high for what it can make. They come just before any load.
 _UNMET_LOSS_FACTOR = 1.1
-_DEFINED = ("plant_kw", "net_kw", "risk.cost", ".start", ".kwh", ".rest", ".pooled", "_up", "_down")
-_TIMELESS = {"elsewhere", "nothing", "cost", "threshold", "tail", "short_kwh", "stock"}
+_DEFINED = ("plant_kw", "risk.cost", ".start", ".kwh", ".rest", ".pooled", "_up", "_down")
+_SETTING_TERMS = 8  # three of the turbine, two each of storage and batteries, and the probe
+_TIMELESS = {"elsewhere", "cost", "threshold", "tail", "short_kwh", "stock"}
 
 
 @dataclass(frozen=True)
@@ -61,8 +64,8 @@ class Shape:
 class TurbineColumns:
     on_before: Ints
     on: Ints  # [step]
-    kw_before: Ints
-    kw: Ints  # [scenario, step]
+    extra_kw_before: Ints
+    extra_kw: Ints  # [scenario, step] above its least output
     spill_kw: Ints
 
 
@@ -77,9 +80,7 @@ class StorageColumns:
 @dataclass(frozen=True, eq=False)
 class BatteryColumns:
     stock: Ints
-    up: Ints  # [step, interval]
-    down: Ints
-    rest: Ints
+    flows: Ints  # [step, up or down or rest, interval]
     totals: Ints  # [2, step] charging, discharging
     unassigned: Ints  # [2, step] of those totals, what the intervals do not account for
     pooled: Ints  # [step] the single moves up that all batteries together hold
@@ -87,7 +88,7 @@ class BatteryColumns:
 
 def build_model(shape: Shape) -> ConcreteModel:
     model = ConcreteModel()
-    model.station = Block(range(len(shape.stations)), rule=lambda b, k: add_station(b, shape.stations[k]))
+    model.station = Block(range(len(shape.stations)), rule=lambda b, k: add_station(b, shape.stations[k], compact=True))
     _add_islands(model, shape)
     stations = list(model.station.values())
     for block, spec in zip(stations, shape.stations, strict=True):
@@ -139,10 +140,11 @@ def _add_islands(model: ConcreteModel, shape: Shape) -> None:
     model.fall_kw = Var(*points, range(len(shape.fall_costs)), domain=NonNegativeReals)
     model.congestion = Var(*points, domain=NonNegativeReals)
     model.elsewhere = Var(points[0])
-    model.nothing = Var(bounds=(0, 0))  # stands in, in cuts, for a turbine that a station lacks
+    model.probe_kw = Var(*points, stations, bounds=(0, 0))  # output that is never made; its reduced cost is its price
 
     def balance(m: ConcreteModel, s: int, t: int, k: int) -> Any:
-        supply = m.station[k].net_kw[s, t] + m.plant_kw[s, t, k] + sum(m.import_kw[s, t, k, g] for g in substations)
+        supply = m.station[k].net_kw[s, t] + m.probe_kw[s, t, k] + m.plant_kw[s, t, k]
+        supply += sum(m.import_kw[s, t, k, g] for g in substations)
         supply += sum((1 if k == a else -1) * m.transfer_kw[s, t, i] for i, (a, b) in enumerate(pairs) if k in (a, b))
         supply += sum(m.unmet_loss_kw[s, t, k, i] - m.loss_kw[s, t, k, i] for i in losses)
         return supply == sum(m.served_kw[s, t, k, j] for j in classes)
@@ -183,14 +185,23 @@ class _FullModel:
         for name, columns in self.columns.items():
             if name.endswith(_DEFINED):
                 self.defined[columns] = (self.column_step[columns] >= 0) | (name == "risk.cost")
-        self.net_rows = [compiled.rows(block.net, shape.scenarios, -1) for block in model.station.values()]
         self.costing_rows = compiled.rows(model.risk.costing)
-        # A row belongs to the latest step in it, but for those that sum over all steps.
+        # A row belongs to the latest step in it, but for those that sum over all steps or look at the next stop.
         self.row_step = np.maximum.reduceat(self.column_step[compiled.matrix.indices], compiled.matrix.indptr[:-1])
         self.row_step[self.costing_rows] = -1
+        self.is_goal, self.is_spill_limit, self.is_flow_row = np.zeros((3, len(self.row_step)), dtype=bool)
+        self.is_flow_column = np.zeros(len(compiled.costs), dtype=bool)
         for block, spec in zip(model.station.values(), shape.stations, strict=True):
+            if spec.station.turbine:
+                self.row_step[compiled.rows(block.turbine.most)] = [t for _, t, _ in block.turbine.most]
+                self.is_spill_limit[compiled.rows(block.turbine.spill_limit)] = True
             if spec.station.storage:
-                self.row_step[compiled.rows(block.storage.goal)] = -1
+                self.is_goal[compiled.rows(block.storage.goal)] = True
+            if spec.station.batteries:
+                for name in ("flow", "total_up", "total_down"):
+                    self.is_flow_row[compiled.rows(block.batteries.component(name))] = True
+                for name in ("up", "down", "rest", "unassigned_up", "unassigned_down"):
+                    self.is_flow_column[compiled.columns(block.batteries.component(name))] = True
 
 
 _full_model = lru_cache(maxsize=16)(_FullModel)
@@ -199,14 +210,19 @@ _full_model = lru_cache(maxsize=16)(_FullModel)
 class Template:
     """The compiled LP cut to its first `steps`, and where its variables are. Parts are keyed by station index.
 
-    The window shrinks at every step of a day, and cutting a matrix is far quicker than building a model.
+    The window shrinks at every step of a day, and cutting a matrix is far quicker than building a model. Where battery
+    counts are given, their flow between intervals is left out.
     """
 
-    def __init__(self, shape: Shape, steps: int) -> None:
+    def __init__(self, shape: Shape, steps: int, counts_given: bool) -> None:
         self._full = full = _full_model(shape)
-        rows, columns = full.row_step < steps, full.column_step < steps
+        columns = (full.column_step < steps) & ~(full.is_flow_column & counts_given)
+        rows = np.where(full.is_goal, full.row_step == steps - 1, full.row_step < steps)
+        rows &= ~(full.is_flow_row & counts_given)
+        self.spill_limits = full.compiled.part(rows & full.is_spill_limit, columns)  # they hardly ever bind
+        rows &= ~full.is_spill_limit
         self.model = full.compiled.part(rows, columns)
-        self.defined = full.defined[columns]
+        self.start = self.model.basis(full.defined[columns])
         row_position, self._position = rows.cumsum() - 1, np.where(columns, columns.cumsum() - 1, -1)
         points, count = (shape.scenarios, steps), len(shape.stations)
         self.pairs = list(combinations(range(count), 2))
@@ -226,14 +242,20 @@ class Template:
         self.feeder_terms = np.concatenate([term.reshape(*points, term[0, 0].size) for term in terms], axis=2)
         self.feeder_costs = np.array([-c for c in shape.class_costs] * count + [*shape.import_costs] * count + [1.0])
 
-        self.settings = np.full((*points, 3, count), self._find("nothing", 1)[0])
-        self.net_rows = np.zeros((*points, count), dtype=np.intp)
+        # A station's settings are `setting_weights[station] @ setting_terms[scenario, step, station]`.
+        self.probe_kw = self._find("probe_kw", *points, count)
+        self.setting_terms = np.repeat(self.probe_kw[..., None], _SETTING_TERMS, axis=3)
+        self.setting_weights = np.zeros((count, 3, _SETTING_TERMS))
+        self.setting_weights[:, NET_KW, -1] = 1
         self.turbines: dict[int, TurbineColumns] = {}
         self.storages: dict[int, StorageColumns] = {}
         self.batteries: dict[int, BatteryColumns] = {}
         for k, spec in enumerate(shape.stations):
-            self.net_rows[:, :, k] = row_position[full.net_rows[k][:, :steps]]
             self._locate_station(k, spec.station, *points)
+
+    def settings(self, solution: Solution) -> Floats:
+        """[scenario, step, 3, station] all that the network sees of the stations."""
+        return np.einsum("stkj,kij->stik", solution.values[self.setting_terms], self.setting_weights)
 
     def _find(self, name: str, *shape: int) -> Ints:
         positions = self._position[self._full.columns[name]]
@@ -243,22 +265,26 @@ class Template:
         def find(name: str, *shape: int) -> Ints:
             return self._find(f"station[{k}].{name}", *shape)
 
-        net_kw, turbine_kw, turbine_on = np.moveaxis(self.settings[..., k], 2, 0)
-        net_kw[:] = find("net_kw", scenarios, steps)
+        terms, weights = np.moveaxis(self.setting_terms[:, :, k], 2, 0), self.setting_weights[k]
         if station.turbine:
-            on, kw = find("turbine.on", -1), find("turbine.kw", scenarios, -1)
+            on, extra_kw = find("turbine.on", -1), find("turbine.extra_kw", scenarios, -1)
             spill_kw = find("turbine.spill_kw", scenarios, steps)
-            self.turbines[k] = TurbineColumns(on[:1], on[1:], kw[:, 0], kw[:, 1:], spill_kw)
-            turbine_kw[:], turbine_on[:] = kw[:, 1:], on[1:]
+            self.turbines[k] = TurbineColumns(on[:1], on[1:], extra_kw[:, 0], extra_kw[:, 1:], spill_kw)
+            terms[0], terms[1], terms[2] = on[1:], extra_kw[:, 1:], spill_kw
+            weights[[NET_KW, TURBINE_KW], :2] = station.turbine.min_kw, 1
+            weights[NET_KW, 2], weights[TURBINE_ON, 0] = -1, 1
         if station.storage:
             kwh, *flows = (find(f"storage.{name}", scenarios, -1) for name in ("kwh", "charge_kw", "discharge_kw"))
             self.storages[k] = StorageColumns(kwh[:, 0], kwh[:, 1:], *flows)
+            terms[3:5], weights[NET_KW, 3:5] = flows, (-1, 1)
         if station.batteries:
-            up, down, rest = (find(f"batteries.{name}", steps, -1) for name in ("up", "down", "rest"))
+            moves = np.stack([find(f"batteries.{name}", steps, -1) for name in ("up", "down", "rest")], axis=1)
             totals = np.array([find("batteries.charging", steps), find("batteries.discharging", steps)])
-            unassigned = np.array([find(f"batteries.unassigned_{way}", steps) for way in ("up", "down")])
+            unassigned = np.array([find(f"batteries.unassigned_{way}", -1) for way in ("up", "down")])
             stock, pooled = find("batteries.stock", -1), find("batteries.pooled", steps)
-            self.batteries[k] = BatteryColumns(stock, up, down, rest, totals, unassigned, pooled)
+            self.batteries[k] = BatteryColumns(stock, moves, totals, unassigned, pooled)
+            terms[5:7] = totals[:, None]
+            weights[NET_KW, 5:7] = -station.batteries.charge_kw, station.batteries.discharge_kw
 
 
 template_of = lru_cache(maxsize=128)(Template)

@@ -6,15 +6,16 @@ which neighbouring piece is better.
 """
 
 from collections.abc import Iterable
+from functools import cache
 
 import numpy as np
 
 from gridmend.grid.series import Floats
+from gridmend.optimizer.grid import Flags
 from gridmend.optimizer.highs import Solution
 from gridmend.optimizer.station.descent import Budget, Descent, improves
 from gridmend.optimizer.station.master import Master
 from gridmend.optimizer.station.rule import advance, queue, replay, without_spare_charging
-from gridmend.optimizer.station.template import BatteryColumns
 
 _EDGE = 1e-6
 _MOST_PIECES = 30
@@ -35,17 +36,16 @@ class BatteryWalk:
         self._stocks = [problem.state.stations[k].stock for k in self.stations]
         self._totals = np.array([bank.totals for bank in self._banks], np.intp).reshape(-1, 2, problem.steps)
         self.chargers = np.array([record.chargers for record in self._records], dtype=float)[:, None]
+        self._kw = np.array([(each.charge_kw, each.discharge_kw) for each in self._records]).reshape(-1, 2, 1)
         self._pooled_at_start = np.array([np.arange(len(stock)) @ stock for stock in self._stocks])[:, None]
         self._most_pooled = np.array([(len(stock) - 1) * sum(stock) for stock in self._stocks])[:, None]
         self.idle: Floats = np.zeros((len(self._banks), problem.steps))
 
     def moves(self, solution: Solution) -> Floats:
         """Where the relaxation charges and discharges at once, the one-way move of the same power."""
-        result = self.idle.copy()
-        for row, record, (up, down) in zip(result, self._records, solution.values[self._totals], strict=True):
-            kw = up * record.charge_kw - down * record.discharge_kw
-            row[:] = kw / np.where(kw > 0, record.charge_kw, record.discharge_kw)
-        return result
+        totals = solution.values[self._totals] * self._kw
+        kw = totals[:, 0] - totals[:, 1]
+        return np.asarray(kw / np.where(kw > 0, self._kw[:, 0], self._kw[:, 1]))
 
     def walk(self, moves: Floats, least_gain: float, to_beat: float = np.inf) -> Solution | None:
         """The best fractional counts reached from `moves`. None if their piece is infeasible or hopeless."""
@@ -68,28 +68,16 @@ class BatteryWalk:
         promising = False
         for bank, stock, row in zip(self._banks, self._stocks, moves.tolist(), strict=True):
             # A column that is held at zero, and whose reduced cost is negative, would lower the objective if freed.
-            reduced = np.zeros(len(self._lp.upper)) if reduced_costs is None else reduced_costs
-            held_back: list[list[list[float]]] = [
-                (reduced[c] * (self._lp.upper[c] == 0)).tolist() for c in (bank.up, bank.down, bank.rest)
-            ]
+            reduced = 0.0 if reduced_costs is None else reduced_costs[bank.flows]
             held, pieces = [float(count) for count in stock], []
-            for step, move in enumerate(row):
-                gain, *piece = _best_piece(held, move, *(part[step] for part in held_back))
+            for move, held_back in zip(row, (reduced * (self._lp.upper[bank.flows] == 0)).tolist(), strict=True):
+                gain, charging, marginal = _best_piece(held, move, *held_back)
                 promising |= gain < -_EDGE
-                pieces.append(piece)
+                pieces.append(charging * len(stock) + marginal)
                 held = advance(held, move)[0] if move else held
-            self._bound(bank, *np.array(pieces).T)
+            self._master.reset(bank.flows, bank.totals, bank.unassigned)
+            self._lp.upper[bank.flows[_barred(len(stock))[pieces]]] = 0
         return promising
-
-    def _bound(self, bank: BatteryColumns, charging: np.ndarray, marginal: np.ndarray) -> None:
-        self._master.reset(bank.up, bank.down, bank.rest, bank.totals, bank.unassigned)
-        interval, charging, marginal = np.arange(len(bank.stock)), charging[:, None] == 1, marginal[:, None]
-        ahead = np.where(
-            charging, (interval > marginal) & (interval < interval[-1]), (interval < marginal) & (interval > 0)
-        )
-        self._lp.upper[bank.rest[ahead]] = 0
-        self._lp.upper[bank.up[~charging | (interval < marginal)]] = 0
-        self._lp.upper[bank.down[charging | (interval > marginal)]] = 0
 
     def roundings(self, moves: Floats) -> list[Floats]:
         """Whole counts near `moves`: the nearest, those that take no more power, and those that give no more."""
@@ -111,8 +99,7 @@ class BatteryWalk:
 
     def reward(self, per_kwh: Floats | float) -> None:
         """For the energy that moves either way, by [bank, step], on top of the model's own costs."""
-        kw = np.array([(record.charge_kw, record.discharge_kw) for record in self._records]).reshape(-1, 2, 1)
-        reward = kw * self._master.problem.step_hours * np.broadcast_to(per_kwh, self.idle.shape)[:, None]
+        reward = self._kw * self._master.problem.step_hours * np.broadcast_to(per_kwh, self.idle.shape)[:, None]
         self._lp.set_costs(self._totals.ravel(), (self._master.template.model.costs[self._totals] - reward).ravel())
 
     def slopes(self, solution: Solution) -> Floats:
@@ -153,6 +140,17 @@ class BatteryWalk:
 
 def _as_totals(moves: Floats) -> Floats:
     return np.stack([moves.clip(min=0), (-moves).clip(min=0)], axis=-2) + 0.0
+
+
+@cache
+def _barred(intervals: int) -> Flags:
+    """[piece, up or down or rest, interval] what cannot happen. The discharging pieces come first."""
+    interval = np.arange(intervals)
+    charging, marginal = np.repeat([False, True], intervals)[:, None], np.tile(interval, 2)[:, None]
+    ahead = np.where(
+        charging, (interval > marginal) & (interval < intervals - 1), (interval < marginal) & (interval > 0)
+    )
+    return np.stack([~charging | (interval < marginal), charging | (interval > marginal), ahead], axis=1)
 
 
 def _best_piece(

@@ -60,9 +60,10 @@ def _stations_alone(master: Master, prices: Prices, deadline: Deadline) -> float
     costs = template.model.costs - weights @ template.model.matrix[template.costing_rows]
     for columns in (*template.risk, template.feeder_terms, template.elsewhere):
         costs[columns] = 0
-    costs[template.settings[:, :, NET_KW]] = -weights[:, None, None] * prices.station_price * master.problem.step_hours
+    earned = weights[:, None, None] * prices.station_price * master.problem.step_hours
+    np.subtract.at(costs, template.setting_terms, earned[..., None] * template.setting_weights[:, NET_KW])
     master.relax()
-    lp = Lp(template.model, deadline, costs)
+    lp = Lp(template.model, deadline, costs, template.spill_limits)
     lp.lower[:], lp.upper[:] = master.lp.lower, master.lp.upper
     lp.lower[template.plant_kw], lp.upper[template.plant_kw] = -np.inf, np.inf
     solution = lp.solve()

@@ -5,6 +5,9 @@ from dataclasses import dataclass
 from functools import reduce
 from operator import or_
 
+import numpy as np
+
+from gridmend.grid.series import Floats
 from gridmend.optimizer.effort import Effort
 from gridmend.optimizer.feeder.flows import NET_KW
 from gridmend.optimizer.feeder.forest import grow_forest, spanning_forest, spanning_forests, with_switch_times
@@ -68,7 +71,7 @@ class Reconfiguration:
         # At the stations' prices, the network's cost is compared with that of islands without limits.
         priced = self._priced(settled.solution)
         unlimited = sum(priced.damage_cost(forest.damaged)[steps].sum() for forest, steps in runs(forests))
-        net_kw = settled.solution.values[master.template.settings[:, :, NET_KW]]
+        net_kw = master.template.settings(settled.solution)[:, :, NET_KW]
         bought = (priced.prices.station_price * net_kw).sum(axis=2) * problem.step_hours
         actual = priced.prices.scenario_weights @ (settled.operation.cost + bought).sum(axis=1)
         limits_bind = actual - unlimited > tolerance * objective + 1e-6
@@ -95,12 +98,17 @@ class Reconfiguration:
 
     def _with_lower_losses(self, plan: RelaxedPlan) -> RelaxedPlan:
         master, budget = self._master, self._effort.loss_budget(self._problem.grid.node_count)
-        settings, prices = plan.solution.values[master.template.settings], master.prices(plan.solution)
+        settings, prices = master.template.settings(plan.solution), master.prices(plan.solution)
         reduction = LossReduction(self._problem, settings, prices, budget, master.deadline)
         return self._better(plan, reduction.better_forests(plan.forests))
 
     def congestion(self, plan: RelaxedPlan) -> Congestion:
         return Congestion(self._master.network.lp, self._priced(plan.solution))
+
+    def output_worth(self, plan: RelaxedPlan) -> Floats:
+        """[step, plant] at its island's price, so with no regard to where in the island a limit binds."""
+        priced = self._priced(plan.solution)
+        return np.concatenate([priced.output_worth(forest)[steps] for forest, steps in runs(plan.forests)])
 
     def _priced(self, solution: Solution) -> PricedIslands:
         return PricedIslands(self._master.islands, self._master.prices(solution))

@@ -4,7 +4,6 @@ The loop is imported on first use: the process that only hands out tasks starts 
 """
 
 import dataclasses
-import gc
 import pickle
 import threading
 import traceback
@@ -100,7 +99,6 @@ def play_day(task: DayTask) -> PlayedDay:
             members[store.run_member(index)] = pack_run(run)
             if settings.case_changes_daily:
                 members[store.case_member(index)] = case.model_dump_json(exclude_defaults=True).encode()
-    gc.collect()  # solvers sit in reference cycles, and the collector cannot see how large they are
     return _played(task, tuple(outcomes), members)
 
 
