@@ -24,21 +24,28 @@ class _Postponed(ModuleType):
         self.withdraw()
         return getattr(importlib.import_module(self.__name__), name)
 
+    def stand_in(self) -> None:
+        package, _, name = self.__name__.rpartition(".")
+        if sys.modules.setdefault(self.__name__, self) is self:
+            setattr(importlib.import_module(package), name, self)
+
     def withdraw(self) -> None:
+        package, _, name = self.__name__.rpartition(".")
         if sys.modules.get(self.__name__) is self:
             del sys.modules[self.__name__]
+            delattr(sys.modules[package], name)
 
 
 @contextmanager
 def _postponing(names: tuple[str, ...]) -> Iterator[None]:
-    stand_ins = [_Postponed(name) for name in names]
-    for stand_in in stand_ins:
-        sys.modules.setdefault(stand_in.__name__, stand_in)
+    modules = [_Postponed(name) for name in names]
     try:
+        for module in modules:
+            module.stand_in()
         yield
     finally:
-        for stand_in in stand_ins:
-            stand_in.withdraw()
+        for module in modules:
+            module.withdraw()
 
 
 @contextmanager
