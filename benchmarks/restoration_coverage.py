@@ -43,7 +43,14 @@ class ShortSearch:
 
     def decide(self, observation: Observation) -> Plan:
         case = observation.case.model_copy(update={"objective": observation.case.objective.replace(risk_weight=0.0)})
-        return solve(case, observation.state, observation.forecast(), effort=self.effort, previous=observation.previous)
+        return solve(
+            case,
+            observation.state,
+            observation.forecast(),
+            effort=self.effort,
+            previous=observation.previous,
+            handover=observation.handover,
+        )
 
 
 @dataclass(frozen=True)

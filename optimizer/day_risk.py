@@ -6,17 +6,14 @@ weighs all the sampled days in this way, and moves its scenarios by as much as t
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gridmend.grid.case import Case, Objective, Record
 from gridmend.grid.series import Floats, ScenarioSet
-from gridmend.optimizer.plan import Plan
 
-_CURTAILED_KW = 0.01
 _KW_DECIMALS = 3  # the last digits of a sum must not steer the search
-_LEAST_SPREAD_KWH = 1e-3
 
 
 class DayRisk(Record):
@@ -27,23 +24,13 @@ class DayRisk(Record):
     threshold: float | None = None  # None while plans end before the horizon, so that the day's cost is unknown
 
     @classmethod
-    def of(cls, case: Case, plan: Plan, scenarios: ScenarioSet, cost_so_far: float) -> "DayRisk":
-        """The line that best fits the plan's scenario costs. Output counts as often as the plan uses all of it."""
-        probabilities, available_kw = scenarios.probabilities, scenarios.available_kw
-        hours = np.array([step.hour for step in plan.schedule.steps]).astype(int)
-        all_used = plan.dispatch.plant_kw > available_kw[:, hours] - _CURTAILED_KW
-        useful_hours = np.zeros(available_kw.shape[1:])
-        np.add.at(useful_hours, hours, np.tensordot(probabilities, all_used, axes=1) * case.horizon.step_hours)
-
-        useful_kwh = np.tensordot(available_kw, useful_hours)
-        mean_kwh = probabilities @ useful_kwh
-        variance = probabilities @ (useful_kwh - mean_kwh) ** 2
-        covariance = probabilities @ ((useful_kwh - mean_kwh) * (plan.scenario_costs - plan.expected_cost))
-        price = max(0.0, float(-covariance / variance)) if variance > _LEAST_SPREAD_KWH**2 else 0.0
-        return cls(
-            cost_without_output=cost_so_far + plan.first_stage_cost + plan.expected_cost + price * mean_kwh,
-            saving_per_kw=(price * useful_hours).tolist(),
-        )
+    def through(cls, case: Case, cost: float, scenarios: ScenarioSet, hours: list[int], worth: ArrayLike) -> "DayRisk":
+        """The line that gives `cost` at the scenarios' mean. A kWh saves `worth[step, plant]`, in the step's hour."""
+        saving_per_kw = np.zeros(scenarios.available_kw.shape[1:])
+        if np.size(worth):
+            np.add.at(saving_per_kw, hours, np.multiply(worth, case.horizon.step_hours))
+        mean_saving = scenarios.probabilities @ np.tensordot(scenarios.available_kw, saving_per_kw)
+        return cls(cost_without_output=cost + mean_saving, saving_per_kw=saving_per_kw.tolist())
 
     def costs(self, days_kw: Floats) -> Floats:
         """[day] what each of `days_kw[day, hour, plant]` would cost in all."""
@@ -62,13 +49,6 @@ class DayRisk(Record):
         """[hour, plant] the weighted mean of these equally likely days, less their plain mean."""
         weights = self.weights(days_kw, attitude)
         return np.tensordot(weights / weights.sum() - 1 / len(weights), days_kw, axes=1).round(_KW_DECIMALS)
-
-
-@dataclass(frozen=True, eq=False)
-class RiskPlan(Plan):
-    """A plan, with what the next one needs to know of the day's risk."""
-
-    day_risk: DayRisk | None = None
 
 
 def moved_by(case: Case, scenarios: ScenarioSet, change_kw: Floats) -> ScenarioSet:

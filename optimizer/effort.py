@@ -54,7 +54,9 @@ class Effort:
     commitment_trials: int  # on and off sequences tried for the turbines
     battery_restarts: int  # restarts of the battery walk, on 10 scenarios of 24 steps; fewer on larger problems
     polish_trials: int  # moves of single batteries tried after rounding
-    review_steps: int  # a replan adapts the last station schedule, and only every so many steps searches afresh
+    review_steps: (
+        int  # a replan adapts the last station schedule, but every so many steps a wide gap is searched afresh
+    )
     cut_tolerance: float  # the share by which network cuts may understate the objective during the search
     least_gain: float  # the share of the objective for which a local move is still tried
     loss_rounds: int  # in AC: how often a forecast step's losses are worked out from its flows; each gains a digit
@@ -64,6 +66,10 @@ class Effort:
     plays_out: bool  # whether every scenario is played forward for its pickups and closings, and not only sketched
     exact: ExactEffort | None = None
     from_scratch: "Effort | None" = None  # used instead where there is no previous plan to build on
+
+    @property
+    def adapts(self) -> bool:
+        return self.review_steps > 1
 
     def loss_budget(self, node_count: int) -> int:
         return round(self.loss_exchanges * min(1.0, math.sqrt(100 / node_count)))
@@ -79,7 +85,7 @@ PLAN = Effort(
     reroutes=2,
     reroute_work=600_000,
     commitment_trials=30,
-    battery_restarts=72,
+    battery_restarts=84,
     polish_trials=30,
     review_steps=1,
     cut_tolerance=1e-4,
@@ -109,10 +115,10 @@ LOOP = Effort(
     switching_flows=200,
     reroutes=0,
     reroute_work=0,
-    commitment_trials=4,
+    commitment_trials=3,
     battery_restarts=1,
-    polish_trials=6,
-    review_steps=3,
+    polish_trials=3,
+    review_steps=6,
     cut_tolerance=1e-3,
     least_gain=1e-3,
     loss_rounds=1,

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from gridmend.grid.case import Case
 from gridmend.grid.series import ScenarioSet
 from gridmend.optimizer.effort import PLAN, Deadline, Effort, OutOfTime
+from gridmend.optimizer.handover import Handover
 from gridmend.optimizer.plan import Plan, Schedule
 from gridmend.optimizer.problem import Problem
 from gridmend.optimizer.search import Search
@@ -19,19 +20,20 @@ def solve(
     effort: Effort = PLAN,
     routes: Mapping[str, Sequence[str]] | None = None,
     previous: Schedule | None = None,
+    handover: Handover | None = None,
     time_limit_s: float | None = None,
     free_spill: bool = False,
     progress: Callable[[str], None] | None = None,
 ) -> Plan:
     """A plan that is feasible for the full model, with its true objective and a proven bound.
 
-    `routes` fixes the crews' orders, and `previous` is a plan to start from. The search takes the same course
-    whatever the time limit, so more time never gives a worse plan. With `free_spill` the model allows all that
-    the simulated world does, which makes the bound a floor under realised costs.
+    `routes` fixes the crews' orders, `previous` is a plan to start from, and its `handover` spares a replan work. The
+    search takes the same course whatever the time limit, so more time never gives a worse plan. With `free_spill` the
+    model allows all that the simulated world does, which makes the bound a floor under realised costs.
     """
     effort = effort.from_scratch or effort if previous is None else effort
     problem = Problem(case, state, scenarios, free_spill=free_spill, loss_rounds=effort.loss_rounds)
-    search = Search(problem, effort, Deadline(time_limit_s), routes, previous, progress)
+    search = Search(problem, effort, Deadline(time_limit_s), routes, previous, handover, progress)
     if not problem.steps:
         return search.safe_plan()
     try:
@@ -39,8 +41,9 @@ def solve(
         orders = search.route_crews()  # on islands without limits, at the stations' prices
         search.bound_all_routes(orders)
         relaxed = search.set_switches(orders)  # radial, and within the line and voltage limits
-        search.schedule_stations(relaxed)  # whole turbine states and battery counts
+        relaxed = search.schedule_stations(relaxed)  # whole turbine states and battery counts
         relaxed = search.try_other_routes(relaxed)
+        search.prepare_handover(relaxed)
         search.bound_with_line_limits(relaxed)
         search.pick_up_loads()  # whole and cold, and in mid-step, where the case asks for that
         search.finish_exactly()  # where the problem is small and the gap still wide

@@ -9,6 +9,7 @@ from pydantic import SerializerFunctionWrapHandler, model_serializer
 from gridmend.grid.case import Count, Record
 from gridmend.grid.series import Floats
 from gridmend.grid.showing import Shown
+from gridmend.optimizer.handover import Handover
 
 
 class SolverError(RuntimeError):
@@ -170,6 +171,7 @@ class Plan(Shown):
             buses and lines a few steps at a time, through `dispatch.during(slice(0, 4))`.
         notes: Limits that were reached and approximations that were made.
         closing_dispatch: The dispatch of `schedule.closings`, if there are any.
+        handover: What the next replan can learn from this search. Only a plan that has just been solved has it.
     """
 
     schedule: Schedule
@@ -183,6 +185,7 @@ class Plan(Shown):
     dispatch: Dispatch
     notes: tuple[str, ...] = ()
     closing_dispatch: Dispatch | None = None
+    handover: Handover | None = None
 
     def __repr__(self) -> str:
         return f"<Plan: objective {self.objective:,.1f}, gap {self.gap:.2%}>"

@@ -145,6 +145,11 @@ class Problem:
         return self.scenario_count * self.steps
 
     @property
+    def starts_later(self) -> bool:
+        """Whether the state is in mid-step."""
+        return self.state.now_h < self.first_step * self.step_hours - TOLERANCE_H
+
+    @property
     def reaches_horizon(self) -> bool:
         return self.steps == self.steps_to_horizon
 

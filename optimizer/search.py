@@ -8,6 +8,7 @@ from dataclasses import replace
 from functools import cached_property
 
 from gridmend.optimizer.effort import EARLY, Deadline, Effort, ExactEffort, OutOfTime
+from gridmend.optimizer.handover import Handover
 from gridmend.optimizer.pickup.history import LoadHistory
 from gridmend.optimizer.pickup.holding import with_first_pickup
 from gridmend.optimizer.plan import InfeasiblePlan, Plan, Schedule
@@ -24,7 +25,7 @@ from gridmend.optimizer.station.master import Master
 from gridmend.optimizer.station.schedule import StationSearch
 from gridmend.optimizer.switching.bound import congested_bound
 from gridmend.optimizer.switching.idle import IdleSwitching
-from gridmend.optimizer.switching.reconfiguration import Reconfiguration, RelaxedPlan
+from gridmend.optimizer.switching.reconfiguration import Reconfiguration, RelaxedPlan, closed_by_step
 from gridmend.optimizer.switching.rerouting import Rerouting
 from gridmend.optimizer.ties import is_lower
 
@@ -46,15 +47,19 @@ class Search:
         deadline: Deadline,
         routes: Mapping[str, Sequence[str]] | None,
         previous: Schedule | None,
+        handover: Handover | None,
         progress: Callable[[str], None] | None,
     ) -> None:
         self._problem, self._deadline, self._previous, self._progress = problem, deadline, previous, progress
         self._effort = effort
+        self._inherited = handover if previous and effort.adapts else None
         self._timetable = Timetable(problem, Roster(problem.case, problem.state))
         self._given = None if routes is None else self._timetable.roster.read(routes)
         self._previous_steps = previous.steps if previous else ()
         self._best: Plan | None = None
         self._bound = 0.0
+        self._station_gap, self._gap_before = 0.0, self._inherited.station_gap if self._inherited else 0.0
+        self._handover: Handover | None = None
         self._is_picked_up = False
         breaches = () if routes is None else self._timetable.roster.breaches(routes)
         self._notes = [f"The given routes were mended: {breach}" for breach in breaches]
@@ -96,7 +101,8 @@ class Search:
         # Only the solver's rounding is trimmed. A bound far above the objective would be a fault, and must show.
         closed = math.isclose(self._bound, best.objective, rel_tol=1e-6, abs_tol=1e-4)
         bound = min(self._bound, best.objective) if closed else self._bound
-        return replace(best, bound=max(0.0, bound), notes=(*best.notes, *self._notes, *notes))  # no cost is negative
+        notes = (*best.notes, *self._notes, *notes)
+        return replace(best, bound=max(0.0, bound), notes=notes, handover=self._handover)  # no cost is negative
 
     def keep_a_plan_in_hand(self) -> None:
         """Under a time limit: the safe rule's plan, and then a quick one that uses the stations.
@@ -128,17 +134,38 @@ class Search:
 
     def set_switches(self, orders: Orders) -> RelaxedPlan:
         self._report("Setting the switches")
-        forests = self._switching.first_forests(orders, self._previous_steps)
-        return self._switching.improve(self._switching.evaluate(orders, forests))
+        return self._forests_for(orders)
 
-    def schedule_stations(self, relaxed: RelaxedPlan) -> None:
+    def _forests_for(self, orders: Orders) -> RelaxedPlan:
+        switching, problem = self._switching, self._problem
+        forests = switching.first_forests(orders, self._previous_steps)
+        if self._inherited and not (self._inherited.limits_bind or problem.case.is_ac or problem.switch_price):
+            relaxed = switching.without_limits(orders, forests)
+            if switching.is_about(relaxed.objective, self._router.objective_in_steps(orders)):
+                return relaxed
+        return switching.improve(switching.evaluate(orders, forests))
+
+    def schedule_stations(self, relaxed: RelaxedPlan) -> RelaxedPlan:
         self._report("Scheduling the stations" if self._problem.case.stations else "Checking every bus")
-        self._schedule(self._master, relaxed, self._effort)
+        return self._scheduled(relaxed)
+
+    def _scheduled(self, relaxed: RelaxedPlan) -> RelaxedPlan:
+        """Forests that were taken on trust are checked with the schedule, and searched after all if limits bind."""
+        master, switching = self._master, self._switching
+        self._schedule(master, relaxed, self._effort)
+        if relaxed.is_checked or switching.is_about(relaxed.objective + master.most_added_by_limits, relaxed.objective):
+            return relaxed
+        checked = switching.improve(switching.evaluate(relaxed.orders, relaxed.forests))
+        self._schedule(master, checked, self._effort)
+        return checked
 
     def try_other_routes(self, relaxed: RelaxedPlan) -> RelaxedPlan:
         """Routes were chosen on a relaxation. Where that leaves room, develop the runners-up as well."""
-        if self._given is not None or not self._effort.reroutes or self._is_work_spent():
+        if self._given is not None:
             return relaxed
+        if not self._effort.reroutes or self._is_work_spent():  # then only where the stations' rules may be to blame
+            is_close = self._router.first.objective < self._router.tried[0].objective + self._station_gap
+            return self._try_first_routes(relaxed) if is_close else relaxed
         switching, tried = self._switching, {relaxed.orders}
         for _ in range(self._effort.reroutes):
             if not (relaxed.limits_bind or self._master.cuts or self._problem.switch_price) or self._is_work_spent():
@@ -153,8 +180,7 @@ class Search:
             if is_lower(rival.objective + self._lost_in_mid_step(orders, relaxed.orders), relaxed.objective):
                 relaxed = rival
                 self._schedule(self._master, relaxed, self._effort)
-        self._try_first_routes(relaxed)
-        return relaxed
+        return self._try_first_routes(relaxed)
 
     def _lost_in_mid_step(self, orders: Orders, instead_of: Orders) -> float:
         """Rivals are compared on whole steps. This is how much less their closings would then save."""
@@ -168,14 +194,26 @@ class Search:
     def _is_work_spent(self) -> bool:
         return self._master.network.lp_solves * self._problem.grid.node_count > self._effort.reroute_work
 
-    def _try_first_routes(self, relaxed: RelaxedPlan) -> None:
+    def _try_first_routes(self, relaxed: RelaxedPlan) -> RelaxedPlan:
         """The search began at utility practice, or at the previous plan, and must not end up behind it."""
-        first, switching = self._router.first, self._switching
-        assert self._best
-        if first.orders != relaxed.orders and is_lower(first.objective, self._best.objective):
-            rival = switching.improve(switching.evaluate(first.orders, switching.first_forests(first.orders)))
-            if is_lower(rival.objective + self._lost_in_mid_step(first.orders, relaxed.orders), self._best.objective):
-                self._schedule(self._master, rival, self._effort)
+        first, best = self._router.first, self._best
+        assert best
+        if first.orders != relaxed.orders and is_lower(first.objective, best.objective):
+            rival = self._forests_for(first.orders)
+            if is_lower(rival.objective + self._lost_in_mid_step(first.orders, relaxed.orders), best.objective):
+                rival = self._scheduled(rival)
+                return relaxed if self._best is best else rival
+        return relaxed
+
+    def prepare_handover(self, relaxed: RelaxedPlan) -> None:
+        worth = self._switching.output_worth(relaxed).round(6).tolist() if self._problem.scenario_count > 1 else ()
+        # A schedule that was kept in mid-step, however wide its gap, has yet to be judged.
+        gap = (
+            min(self._station_gap, self._gap_before)
+            if self._problem.starts_later and self._previous
+            else self._station_gap
+        )
+        self._handover = Handover(station_gap=gap, limits_bind=relaxed.limits_bind, output_worth=worth)
 
     def bound_with_line_limits(self, relaxed: RelaxedPlan) -> None:
         most_forests, all_routes_known = self._effort.bound_forests, self._router.listing or self._given is not None
@@ -246,13 +284,16 @@ class Search:
             loads = LoadHistory.of(problem)
             master.price_falls(problem.first_demand * loads.served, loads.served)
         routes, late_cost = self._timetable.roster.visits(relaxed.orders), self._timetable.late_cost(relaxed.orders)
-        for settled in StationSearch(master, effort).schedules(self._previous_steps):
+        stations = StationSearch(master, effort)
+        needful = closed_by_step(problem, self._previous_steps if self._inherited else ())
+        for settled in stations.schedules(self._previous_steps, self._gap_before):
             values = StationValues.of(master, settled.solution)
             idle = IdleSwitching(problem, network, values.settings, settled.operation.cost)
-            forests = idle.removed_from(relaxed.forests)
-            self._offer(
-                build_plan(problem, routes, late_cost, forests, values, network.periods(forests, values.settings))
-            )
+            forests = idle.removed_from(relaxed.forests, needful)
+            plan = build_plan(problem, routes, late_cost, forests, values, network.periods(forests, values.settings))
+            self._offer(plan)
+            if self._best is plan:
+                self._station_gap = max(0.0, settled.objective - stations.relaxed_objective)
 
     def _offer(self, plan: Plan) -> None:
         if self._best is None or not is_lower(self._best.objective, plan.objective):

@@ -67,7 +67,7 @@ class FlowLp:
     def _new_lp(self, costs: Floats | None = None, **options: float) -> AnyLp:
         if self._problem.grid.is_large:
             return LazyLp(self._model, self._deadline, costs, **options)
-        return Lp(self._model.compiled, self._deadline, costs, **options)
+        return Lp(self._model.compiled, self._deadline, costs, None, **options)
 
     @cached_property
     def _at_settings(self) -> AnyLp:

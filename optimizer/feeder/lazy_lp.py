@@ -53,7 +53,7 @@ class LazyLp:
             rows[balance_rows[nodes < grid.bus_count]] = False
             placing = csr_array((np.ones(len(nodes)), (nodes, balance_rows)), shape=(grid.node_count, len(rows)))
             self._injections.append(csr_array(placing @ compiled.matrix[:, kept]))
-        self._lp = Lp(compiled.part(rows, kept), deadline, None if costs is None else costs[kept], **options)
+        self._lp = Lp(compiled.part(rows, kept), deadline, None if costs is None else costs[kept], None, **options)
         self._own_rows = int(rows.sum())
         self._station_rows = [(rows.cumsum() - 1)[own[nodes >= grid.bus_count]] for nodes, own in model.balances]
         self._losses: Losses | None = None

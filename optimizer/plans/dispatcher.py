@@ -12,6 +12,7 @@ from gridmend.grid.series import Floats, ScenarioSet
 from gridmend.optimizer.effort import LOOP
 from gridmend.optimizer.feeder.sweep import TRUE_ROUNDS
 from gridmend.optimizer.grid import Topology, mask_of
+from gridmend.optimizer.handover import Handover
 from gridmend.optimizer.pickup.closings import Interval, worthwhile_closing
 from gridmend.optimizer.pickup.history import LoadHistory
 from gridmend.optimizer.pickup.serving import Attempt, Served, serve
@@ -49,15 +50,17 @@ class Dispatched:
         )
 
 
-def dispatch_step(case: Case, state: State, steps: Sequence[Step], available_kw: Floats) -> Dispatched:
+def dispatch_step(
+    case: Case, state: State, steps: Sequence[Step], available_kw: Floats, handover: Handover | None = None
+) -> Dispatched:
     """Dispatch `steps[0]`, looking ahead along the others. `available_kw` is [hour, plant]."""
     if not case.stations:  # nothing else links one step to the next
         steps = steps[:1]
     problem = Problem(case, state, ScenarioSet.certain(available_kw), steps=len(steps), loss_rounds=LOOP.loss_rounds)
-    topologies = step_topologies(problem, steps)
+    topologies, limits_bind = step_topologies(problem, steps), handover.limits_bind if handover else True
 
     def with_first(step: Step) -> Dispatched:
-        attempt = partial(best_first_step, topologies=topologies, steps=(step, *steps[1:]))
+        attempt = partial(best_first_step, topologies=topologies, steps=(step, *steps[1:]), limits_bind=limits_bind)
         return _dispatched(problem, topologies[0], step, attempt)
 
     done = with_first(steps[0])

@@ -23,9 +23,9 @@ from gridmend.optimizer.station.walk import BatteryWalk
 
 
 def best_first_step(
-    problem: Problem, topologies: Sequence[Topology], steps: Sequence[Step]
+    problem: Problem, topologies: Sequence[Topology], steps: Sequence[Step], limits_bind: bool = True
 ) -> tuple[StationValues, Period]:
-    """Looks ahead along the other steps.
+    """Looks ahead along the other steps: on the network if its `limits_bind` in the plan, and otherwise on islands.
 
     The committed battery count is kept if any dispatch allows it, and is otherwise cut as little as possible. But no
     customer is shed for charging that the later steps do not need.
@@ -44,6 +44,8 @@ def best_first_step(
         if len(steps) > 1:  # so that the steps ahead allow for their losses
             master.settle(LOOP.cut_tolerance)
         master.insist_on_true_first_step()
+    elif not limits_bind:
+        master.checked_steps = 1
     while True:
         counts.allow()
         settled = settle_one_way(master, 1e-5)
@@ -54,9 +56,7 @@ def best_first_step(
     values = StationValues.of(master, settled.solution)
     if case.is_ac and not master.network.converged:
         raise master.lp.failure("The AC power flow did not converge.")
-    return values, _first_point(
-        next(master.network.periods(topologies[:1] if case.is_ac else topologies, values.settings))
-    )
+    return values, _first_point(next(master.network.periods(topologies[: master.checked_steps], values.settings)))
 
 
 def safe_first_step(problem: Problem, topologies: Sequence[Topology]) -> tuple[StationValues, Period]:

@@ -79,6 +79,11 @@ class Router:
     def cuts(self) -> list[RouteCut]:
         return [tried.cut for tried in self.tried]
 
+    def objective_in_steps(self, orders: Orders) -> float:
+        """Of routes that have been evaluated, with no closing in mid-step."""
+        tried = next(tried for tried in self.tried if tried.orders == orders)
+        return tried.cut.offset + self._timetable.step_cost(orders, tried.priced.damage_cost)
+
     def propose(self, cuts: Sequence[RouteCut], start: Orders) -> tuple[float, Orders]:
         """The routes that look best under `cuts`, which may be of any kind.
 

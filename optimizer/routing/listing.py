@@ -40,7 +40,7 @@ class _Options:
             is_beaten = np.arange(rivals)[:, None] < np.arange(len(left))  # [rival, option]
             for positions in usable_at:
                 is_beaten &= positions[:rivals, None] <= positions
-            stays = ~is_beaten.any(axis=0)
+            stays = np.asarray(~is_beaten.any(axis=0))
             kept += left[:rivals][stays[:rivals]].tolist()
             left = left[rivals:][stays[rivals:]]
         kept += left.tolist()

@@ -17,6 +17,7 @@ _CUTOFF = 0.005  # a solve is abandoned this share above the best; going on a li
 class Budget:
     trials: int
     least_gain: float  # a point is tried only if it could gain this share of the objective
+    enough: float = -np.inf  # an objective at which the search ends at once
 
 
 def improves(new: Solution | None, old: Solution | None) -> bool:
@@ -51,9 +52,11 @@ class Descent:
         for start in starts:
             if start.tobytes() not in self._seen:
                 self._attempt(start)
+            if self._best and self._best.objective <= budget.enough:
+                break
         if self._best is None:
             return None
-        for _ in range(budget.trials if len(self._columns) else 0):
+        for _ in range(budget.trials if len(self._columns) and self._best.objective > budget.enough else 0):
             if (point := next(self.hopeful(budget.least_gain, self._seen), None)) is None:
                 break
             self._attempt(point)

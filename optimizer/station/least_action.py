@@ -23,11 +23,12 @@ _MOST_ROUNDS = 6  # less discharging needs less charging, which may spare more d
 class LeastAction:
     """It only takes actions away, and keeps a change only if the objective does not rise.
 
-    The objective is convex, so a reduced cost proves most actions useful without a solve.
+    The objective is convex, so a reduced cost proves most actions useful without a solve. Where another plan will
+    follow after `committed_steps`, idle battery moves are sought only if one could lie in those.
     """
 
-    def __init__(self, master: Master, cut_tolerance: float) -> None:
-        self._master, self._cut_tolerance = master, cut_tolerance
+    def __init__(self, master: Master, cut_tolerance: float, committed_steps: int | None = None) -> None:
+        self._master, self._cut_tolerance, self._committed = master, cut_tolerance, slice(committed_steps)
         self._turbines, self._batteries = Commitment(master), BatteryWalk(master)
 
     def of(self, settled: Settled) -> Settled:
@@ -47,11 +48,11 @@ class LeastAction:
     def _with_fewer_moves(self, settled: Settled) -> Settled | None:
         master, batteries = self._master, self._batteries
         on, moves = self._first_stage(settled)
-        if not moves.any():
-            return None
         slopes = batteries.slopes(settled.solution)
+        if not ((moves != 0) & (slopes > -_NOTHING))[:, self._committed].any():
+            return None
         least = batteries.needed(moves, slopes.round(6)).clip(min=0)
-        if not ((least != moves) & (slopes > -_NOTHING)).any():
+        if not ((least != moves) & (slopes > -_NOTHING))[:, self._committed].any():
             return None
         self._fix(on, moves)
         batteries.allow_between(least, moves)

@@ -53,8 +53,9 @@ class Master:
         self._known_cuts: dict[tuple[int, Topology], list[Cut]] = defaultdict(list)
         self._elsewhere = np.zeros((problem.scenario_count, problem.steps))
         self._known_losses: dict[tuple[int, Topology], Floats] = {}  # [scenario, station]
-        self._checked_steps = problem.steps
+        self.checked_steps = problem.steps  # those that `settle` puts to the network
         self._pools_suffice = True
+        self.most_added_by_limits = 0.0  # to the LP's objective, in any one `settle`
         self._upper = self._upper_after_trips()
         self._set_state()
         self.relax()
@@ -203,7 +204,7 @@ class Master:
 
     def insist_on_true_first_step(self) -> None:
         """From now on only the first step goes to the network, and it must hold in AC to the last digit."""
-        self._checked_steps = 1
+        self.checked_steps = 1
         self.network.insist_on_true_flows()
         self.lp.upper[self.template.unmet_loss_kw[:, 0]] = 0
 
@@ -234,11 +235,14 @@ class Master:
     def settle(self, tolerance: float) -> Settled | None:
         """Add cuts until the LP understates the network's cost by at most this share. None if nothing is feasible."""
         template = self.template
-        steps, loss_rounds = slice(self._checked_steps), self.network.loss_rounds + _MORE_LOSS_ROUNDS
+        steps, loss_rounds = slice(self.checked_steps), self.network.loss_rounds + _MORE_LOSS_ROUNDS
+        first = None
         for rounds_left in reversed(range(_MOST_CUT_ROUNDS)):
             solution = self.lp.solve()
             if solution is None:
+                self.most_added_by_limits = np.inf if first else self.most_added_by_limits
                 return None
+            first = first or solution
             settings = template.settings(solution)
             operation = self.network.operate(self.topologies[steps], settings)
             assumed = self._elsewhere + solution.values[template.feeder_terms] @ template.feeder_costs
@@ -250,6 +254,8 @@ class Master:
                 error = self.problem.probabilities @ by_scenario
                 error += self.problem.case.objective.risk_weight * by_scenario.max()
                 if (losses_right and (error <= tolerance * abs(solution.objective) or not cuts)) or not rounds_left:
+                    added = solution.objective + error - first.objective
+                    self.most_added_by_limits = max(self.most_added_by_limits, added)
                     return Settled(solution, operation, solution.objective + error)
             for cut in cuts:
                 self._known_cuts[cut.step, cut.topology].append(cut)

@@ -29,7 +29,10 @@ _RESTARTS_PER_RIVAL = 12  # for each so many, other turbine hours enter the fiel
 _MOST_RIVALS = 4
 _SCREENED = 2  # turbine sequences tried on the relaxation, for each rival
 _RUNNER_UP = 0.01  # the share of the objective by which a rival may trail there
-_TRUSTED_GAP = 0.05  # the share above the relaxation up to which a previous schedule is merely adapted
+# A previous schedule is merely adapted while its gap to the relaxation widens by no more than this share of the
+# objective. The priority rule alone can keep a gap wide all day, and searching for that at every step gains little.
+_TRUSTED_WIDENING = 0.004
+_REVIEWED_GAP = 0.01  # where a review is due, it is the gap itself that counts
 _SETBACK = 10  # a rise of this many cut tolerances shows that the network refused something that the search counted on
 
 
@@ -52,21 +55,29 @@ class StationSearch:
     def __init__(self, master: Master, effort: Effort) -> None:
         self._master, self._effort = master, effort
         self._turbines, self._batteries = Commitment(master), BatteryWalk(master)
-        self._least_action = LeastAction(master, effort.cut_tolerance * _FINAL_CUT_SHARE)
+        self._least_action = LeastAction(master, effort.cut_tolerance * _FINAL_CUT_SHARE, 1 if effort.adapts else None)
         self._commitment_budget = Budget(effort.commitment_trials, effort.least_gain)
+        self.relaxed_objective = 0.0  # that of the last pass
 
-    def schedules(self, previous: Sequence[Step]) -> Iterator[Settled]:
-        """Whole solutions, as they are found."""
+    def schedules(self, previous: Sequence[Step], gap_before: float = 0.0) -> Iterator[Settled]:
+        """Whole solutions, as they are found. `gap_before` is how far `previous` lay above its own relaxation."""
         restarts = self._restart_count()
-        for _ in range(_MOST_PASSES):
+        for turn in range(_MOST_PASSES):
             self._master.relax()
             relaxed = self._master.solve()
-            if adapted := self._adapted(previous, relaxed):
-                yield self._least_action.of(adapted)
-                return
+            self.relaxed_objective, adapted = relaxed.objective, None
+            if previous and self._effort.adapts and self._batteries.stations:
+                most = self._trusted_objective(relaxed, gap_before)
+                adapted = self._adapted(previous, most)
+                if adapted and adapted.objective <= most and not turn:
+                    if not self._is_setback(settled := self._rounded(adapted, self._effort.polish_trials), adapted):
+                        yield self._least_action.of(settled)
+                        return
+                    adapted = None
+                self._master.relax()
             committed = self._commit_turbines(relaxed, previous)
             rivals = self._rivals(committed, min(restarts // _RESTARTS_PER_RIVAL, _MOST_RIVALS))
-            best = self._obey_priority_rule(committed, relaxed, previous)
+            best = self._obey_priority_rule(committed, relaxed, previous, adapted)
             if restarts > _FEW_RESTARTS:
                 yield self._least_action.of(self._rounded(best, polish_trials=0))  # in case time runs out
             best = self._restart([best, *rivals], committed, restarts)
@@ -96,19 +107,19 @@ class StationSearch:
         self._master.relax()
         return self._walk(on, self._batteries.idle)
 
-    def _adapted(self, previous: Sequence[Step], relaxed: Solution) -> Settled | None:
-        """The previous schedule, improved locally. None if a review is due, or if it has fallen well behind."""
-        if not previous or self._master.problem.first_step % self._effort.review_steps == 0:
-            return None
+    def _trusted_objective(self, relaxed: Solution, gap_before: float) -> float:
+        """Up to which the previous schedule is kept."""
+        problem, gap = self._master.problem, gap_before + relaxed.objective * _TRUSTED_WIDENING
+        if problem.starts_later:  # no station acts on this plan, as another is made when the step begins
+            return np.inf
+        is_due = problem.first_step % self._effort.review_steps == 0
+        return relaxed.objective + (min(gap, relaxed.objective * _REVIEWED_GAP) if is_due else gap) + 1e-6
+
+    def _adapted(self, previous: Sequence[Step], most: float) -> Solution | None:
+        """The previous schedule, improved locally; its turbines too, if it is still above `most`."""
         on, moves = read_actions(self._master, previous)
-        most = relaxed.objective * (1 + _TRUSTED_GAP)
-        found = self._walk(self._turbines.legal(on), moves, most) if self._batteries.stations else None
-        if found and found.objective < most:
-            found = found if self._near(found, relaxed) else self._recommit(found)
-            if not self._is_setback(settled := self._rounded(found, self._effort.polish_trials), found):
-                return settled
-        self._master.relax()
-        return None
+        found = self._walk(self._turbines.legal(on), moves)
+        return self._recommit(found) if found and found.objective > most else found
 
     def _restart_count(self) -> int:
         usual = self._effort.battery_restarts if self._batteries.stations else 0
@@ -127,12 +138,14 @@ class StationSearch:
             raise self._master.lp.failure("HiGHS found no solution for a legal turbine sequence, although one exists.")
         return committed
 
-    def _obey_priority_rule(self, committed: Solution, relaxed: Solution, previous: Sequence[Step]) -> Solution:
+    def _obey_priority_rule(
+        self, committed: Solution, relaxed: Solution, previous: Sequence[Step], adapted: Solution | None
+    ) -> Solution:
         """From the previous plan's counts and from the relaxation's; if neither is feasible, from rest."""
         if not self._batteries.stations:
             return committed
-        best = None
-        if previous:
+        best = adapted
+        if previous and not adapted:
             on_before, moves_before = read_actions(self._master, previous)
             best = self._walk(self._turbines.legal(on_before), moves_before)
         if not (best and self._near(best, committed)):
@@ -141,7 +154,7 @@ class StationSearch:
         best = best or self._walk(self._on(committed), self._batteries.idle)
         if best is None:
             raise self._master.lp.failure("HiGHS found no solution with the batteries idle, although one exists.")
-        return best if self._near(best, relaxed) else self._recommit(best)
+        return best if best is adapted or self._near(best, relaxed) else self._recommit(best)
 
     def _rivals(self, committed: Solution, count: int) -> list[Solution]:
         """Walks from the turbines' next best hours. Under the rule, they often beat the relaxation's favourite."""
@@ -191,7 +204,8 @@ class StationSearch:
         on_piece = master.settle(effort.cut_tolerance) if master.cuts else None
         moves = batteries.moves(on_piece.solution if on_piece else solution)
         nearest, less_charging, less = batteries.roundings(moves)
-        polish = Budget(polish_trials, effort.least_gain)
+        enough = solution.objective * (1 + effort.least_gain) if effort.adapts else -np.inf  # rounding cost nothing
+        polish = Budget(polish_trials, effort.least_gain, enough)
         for starts, budget in (
             ([nearest, less_charging], polish),
             ([less_charging, less], polish),

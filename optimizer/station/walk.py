@@ -19,8 +19,10 @@ from gridmend.optimizer.station.rule import advance, queue, replay, without_spar
 
 _EDGE = 1e-6
 _MOST_PIECES = 30
-_HOPELESS = 0.03  # a walk is not begun on a piece that is this share above the objective to beat
-_MOST_LIKE_GAINS = 4  # and is given up when so many gains like its last would not get there
+# A walk is not begun on a piece that is a certain share above the objective to beat. On a large problem the solves are
+# better spent on other restarts, so that share is 1 / (scenarios × steps), within this range.
+_HOPELESS_RANGE = (0.004, 0.03)
+_MOST_LIKE_GAINS = 4  # a walk is given up when so many gains like its last would not get there
 _FARTHEST_STEPS = 24
 _MOST_CELLS = 250_000  # keeps the table of neighbours small on long windows
 
@@ -39,6 +41,7 @@ class BatteryWalk:
         self._kw = np.array([(each.charge_kw, each.discharge_kw) for each in self._records]).reshape(-1, 2, 1)
         self._pooled_at_start = np.array([np.arange(len(stock)) @ stock for stock in self._stocks])[:, None]
         self._most_pooled = np.array([(len(stock) - 1) * sum(stock) for stock in self._stocks])[:, None]
+        self._hopeless = min(max(1 / max(problem.point_count, 1), _HOPELESS_RANGE[0]), _HOPELESS_RANGE[1])
         self.idle: Floats = np.zeros((len(self._banks), problem.steps))
 
     def moves(self, solution: Solution) -> Floats:
@@ -49,7 +52,7 @@ class BatteryWalk:
 
     def walk(self, moves: Floats, least_gain: float, to_beat: float = np.inf) -> Solution | None:
         """The best fractional counts reached from `moves`. None if their piece is infeasible or hopeless."""
-        cutoff = to_beat * (1 + _HOPELESS) + _EDGE
+        cutoff = to_beat * (1 + self._hopeless) + _EDGE
         self.enter(moves)
         best = self._lp.solve(cutoff)
         if best and best.objective >= cutoff:

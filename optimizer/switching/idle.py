@@ -1,6 +1,6 @@
 """No switch moves for nothing: with the stations' dispatch fixed, put off every operation that gains nothing yet."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from gridmend.grid.series import Floats
 from gridmend.optimizer.feeder.forest import is_radial
@@ -19,14 +19,20 @@ class IdleSwitching:
         self._problem, self._grid, self._network, self._settings = problem, problem.grid, network, settings
         self._ceiling = cost * (1 + 1e-9) + _SAME_COST
 
-    def removed_from(self, forests: Sequence[Topology]) -> list[Topology]:
-        """No scenario's cost rises in any step, and the number of operations never grows."""
+    def removed_from(self, forests: Sequence[Topology], settled: Mapping[int, int]) -> list[Topology]:
+        """No scenario's cost rises in any step, and the number of operations never grows.
+
+        `settled` has the closed switches, by step, that an earlier plan found needful. Those stand unless they are due.
+        """
         closed = self._problem.closed_before
         result: list[Topology] = []
         for planned, period in runs(forests):
             while len(result) < period.stop:
                 step = len(result)
-                needed = self._needed_now(planned, closed & ~self._grid.blocked_links(planned.damaged), step)
+                if step and settled.get(step) == planned.closed:
+                    needed = planned
+                else:
+                    needed = self._needed_now(planned, closed & ~self._grid.blocked_links(planned.damaged), step)
                 result += [needed] * (1 + self._steps_as_good(needed, planned, slice(step + 1, period.stop)))
                 closed = needed.closed
         return result

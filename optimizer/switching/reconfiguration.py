@@ -15,7 +15,7 @@ from gridmend.optimizer.feeder.islands import PricedIslands
 from gridmend.optimizer.grid import Topology, members
 from gridmend.optimizer.highs import Solution
 from gridmend.optimizer.plan import Step
-from gridmend.optimizer.problem import runs
+from gridmend.optimizer.problem import Problem, runs
 from gridmend.optimizer.routing.roster import Orders
 from gridmend.optimizer.routing.value import Timetable
 from gridmend.optimizer.station.master import Master
@@ -36,38 +36,62 @@ class RelaxedPlan:
     solution: Solution
     objective: float
     limits_bind: bool  # whether the network's limits and radial shape add to that objective
+    is_checked: bool = True  # whether the network has been asked
+
+
+def closed_by_step(problem: Problem, steps: Sequence[Step]) -> dict[int, int]:
+    """The switches that are closed in each of `steps`, by its place in the window."""
+    closed = {lines: problem.grid.closed_switches(lines) for lines in {step.open_lines for step in steps}}
+    return {round(step.hour / problem.step_hours) - problem.first_step: closed[step.open_lines] for step in steps}
 
 
 class Reconfiguration:
     def __init__(self, master: Master, timetable: Timetable, effort: Effort) -> None:
         self._master, self._timetable, self._effort, self._problem = master, timetable, effort, master.problem
+        self._tolerance = _LOOSER_CUTS * effort.cut_tolerance
 
     def first_forests(self, orders: Orders, previous: Sequence[Step] = ()) -> list[Topology]:
         """Keep what is closed, and make the exchanges that the previous plan had found worth making."""
         problem, grid = self._problem, self._problem.grid
-        planned = {round(s.hour / problem.step_hours) - problem.first_step: s.open_lines for s in previous}
-        damage = self._timetable.damage(orders)
+        planned, damage = closed_by_step(problem, previous), self._timetable.damage(orders)
         if not planned:
             return spanning_forests(grid, damage, problem.closed_before)
         forests, closed = [], problem.closed_before
-        for (damaged, open_lines), steps in runs([(d, planned.get(t)) for t, d in enumerate(damage)]):
-            wanted = 0 if open_lines is None else grid.closed_switches(open_lines) & ~grid.blocked_links(damaged)
+        for (damaged, before), steps in runs([(d, planned.get(t, 0)) for t, d in enumerate(damage)]):
+            wanted = before & ~grid.blocked_links(damaged)
             closed = spanning_forest(grid, damaged, grow_forest(grid, wanted, closed)).closed
             forests += [Topology(damaged, closed)] * (steps.stop - steps.start)
         return forests
 
+    def without_limits(self, orders: Orders, forests: list[Topology]) -> RelaxedPlan:
+        """On the forests' islands alone."""
+        forests = self._loaded(forests)
+        solution = self._master.solve()
+        objective = solution.objective + self._fixed_cost(orders, forests)
+        return RelaxedPlan(orders, forests, solution, objective, limits_bind=False, is_checked=False)
+
+    def is_about(self, objective: float, least: float) -> bool:
+        """Whether too little lies between them for other forests to be worth a search."""
+        return objective - least <= self._tolerance * objective + 1e-6
+
+    def _loaded(self, forests: list[Topology]) -> list[Topology]:
+        problem = self._problem
+        start_h = problem.first_step * problem.step_hours
+        forests = with_switch_times(problem.grid, forests, start_h, problem.closed_before)
+        self._master.relax()
+        self._master.load(forests)
+        return forests
+
+    def _fixed_cost(self, orders: Orders, forests: list[Topology]) -> float:
+        problem = self._problem
+        return self._timetable.late_cost(orders) + problem.switch_price * problem.switch_operations(forests)
+
     def evaluate(self, orders: Orders, forests: list[Topology]) -> RelaxedPlan:
-        master, problem, tolerance = self._master, self._problem, _LOOSER_CUTS * self._effort.cut_tolerance
-        forests = with_switch_times(
-            problem.grid, forests, problem.first_step * problem.step_hours, problem.closed_before
-        )
-        master.relax()
-        master.load(forests)
+        master, problem, tolerance, forests = self._master, self._problem, self._tolerance, self._loaded(forests)
         settled = master.settle(tolerance)
         if settled is None:
             raise master.lp.failure("HiGHS found no solution of the station problem, although one exists.")
-        objective = settled.objective + self._timetable.late_cost(orders)
-        objective += problem.switch_price * problem.switch_operations(forests)
+        objective = settled.objective + self._fixed_cost(orders, forests)
         # At the stations' prices, the network's cost is compared with that of islands without limits.
         priced = self._priced(settled.solution)
         unlimited = sum(priced.damage_cost(forest.damaged)[steps].sum() for forest, steps in runs(forests))

@@ -16,10 +16,10 @@ def planning_scenarios(case: Case, rng: np.random.Generator, seen_kw: Floats | N
     return reduce_days(case, days, first_hour=0 if seen_kw is None else len(seen_kw))
 
 
-def reduce_days(case: Case, days_kw: Floats, *, first_hour: int = 0) -> ScenarioSet:
+def reduce_days(case: Case, days_kw: Floats, *, first_hour: int = 0, quick: bool = False) -> ScenarioSet:
     """Medoids of the equally likely `days_kw[sample, hour, plant]`, each with its cluster's share as probability.
 
-    Days are compared on the hours that a plan made at `first_hour` covers.
+    Days are compared on the hours that a plan made at `first_hour` covers. A `quick` search tries fewer medoids.
     """
     window = days_kw[:, first_hour : first_hour + (case.horizon.lookahead_hours or case.horizon.hours)]
     series = window if case.uncertainty.reduction == "medoids" else window.cumsum(axis=1)
@@ -29,7 +29,8 @@ def reduce_days(case: Case, days_kw: Floats, *, first_hour: int = 0) -> Scenario
         return ScenarioSet.certain(days_kw[0].copy())
     chosen, sizes = [], []
     for members, count in _strata(case, window.sum(axis=(1, 2))):
-        medoids, clusters = k_medoids(points if len(members) == len(points) else points[members], count)
+        own = points if len(members) == len(points) else points[members]
+        medoids, clusters = k_medoids(own, count, quick=quick)
         chosen.append(members[medoids])
         sizes.append(np.bincount(clusters, minlength=len(medoids)))
     return ScenarioSet(np.concatenate(sizes) / len(days_kw), days_kw[np.concatenate(chosen)])

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from gridmend.optimizer import safe_plan
-from gridmend.optimizer.day_risk import DayRisk, RiskPlan
+from gridmend.optimizer.handover import Handover
 from gridmend.optimizer.plan import InfeasiblePlan, Plan, Schedule, SolverError
 from gridmend.optimizer.state import State
 from gridmend.sim.loop.changes import describe_changes
@@ -21,7 +21,7 @@ class Control:
         self._policy, self._knowledge, self._rules = policy, knowledge, rules
         self._own: Schedule | None = None  # the policy's last plan; the safe rule may be in force instead
         self._in_force: Schedule | None = None
-        self.day_risk: DayRisk | None = None
+        self.handover: Handover | None = None
         self.decisions: list[Decision] = []
         self.solve_seconds: list[float] = []
 
@@ -41,7 +41,7 @@ class Control:
         return self.adopt(self._record(state, reasons, "skipped"))
 
     def observe(self, state: State, reasons: tuple[str, ...]) -> Observation:
-        return self._knowledge.observation(state, self._moved_on(state, self._own), reasons, self.day_risk)
+        return self._knowledge.observation(state, self._moved_on(state, self._own), reasons, self.handover)
 
     def decide(self, observation: Observation, *, commits_step: bool) -> Decision:
         started = time.perf_counter()
@@ -73,8 +73,7 @@ class Control:
             raise IllegalAction(f"It is a {type(action).__name__}, not a plan, a schedule, routes by crew or None")
         schedule = moved_on(observation.case, state, action.schedule if isinstance(action, Plan) else action)
         self._rules.check(state, schedule, commits_step=commits_step)
-        if isinstance(action, RiskPlan):
-            self.day_risk = action.day_risk
+        self.handover = action.handover if isinstance(action, Plan) else None
         figures = _figures(action, len(schedule.steps)) if isinstance(action, Plan) else {}
         return self._record(state, observation.reasons, "planned", schedule, **figures)
 

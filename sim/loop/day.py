@@ -65,7 +65,7 @@ def prepare_opening(case: Case, policy: str | Policy, *, seed: int = 0, start: S
         pass
     control = loop.control
     return Opening(
-        key=loop.key(), decision=control.decisions[0], solve_seconds=control.solve_seconds[0], day_risk=control.day_risk
+        key=loop.key(), decision=control.decisions[0], solve_seconds=control.solve_seconds[0], handover=control.handover
     )
 
 
@@ -108,7 +108,7 @@ class Loop:
                 self.send_crews()
                 opening, news = None, world.news_now()
             if world.at_boundary:
-                self.operation.run_step(self.control.plan(self.state()))
+                self.operation.run_step(self.control.plan(self.state()), self.control.handover)
                 if progress:
                     progress(world.now_h + self.case.horizon.step_hours)
 
@@ -116,7 +116,7 @@ class Loop:
         world, control, state = self.world, self.control, self.state()
         if opening and opening.decision.state == state:  # a supplied truth may bring news at hour 0
             decision = control.adopt(opening.decision, opening.solve_seconds)
-            control.day_risk = opening.day_risk
+            control.handover = opening.handover
         elif world.at_boundary or not control.decisions or any(map(world.has_work_for, world.idle_crews())):
             observation = control.observe(state, news)
             yield observation

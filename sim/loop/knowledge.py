@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from gridmend.grid.case import Case, Leg, Repair
 from gridmend.grid.timing import TOLERANCE_H, repair_hours, travel_hours
-from gridmend.optimizer.day_risk import DayRisk
+from gridmend.optimizer.handover import Handover
 from gridmend.optimizer.plan import Dispatch, Schedule, Step
 from gridmend.optimizer.state import Release, State
 from gridmend.scenarios.keyed import stream
@@ -57,11 +57,11 @@ class Knowledge:
         return self._outlook
 
     def observation(
-        self, state: State, previous: Schedule | None, reasons: tuple[str, ...], day_risk: DayRisk | None = None
+        self, state: State, previous: Schedule | None, reasons: tuple[str, ...], handover: Handover | None = None
     ) -> Observation:
         dice = stream("policy", self._seed, self._day, repr(state.now_h))
         outlook = self.outlook(hours_begun(state.now_h))
-        return Observation(self.case, state, previous, reasons, outlook, dice, sum(self._step_costs.values()), day_risk)
+        return Observation(self.case, state, previous, reasons, outlook, dice, sum(self._step_costs.values()), handover)
 
 
 class Foresight(Knowledge):

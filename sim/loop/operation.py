@@ -5,6 +5,7 @@ from dataclasses import fields
 import numpy as np
 
 from gridmend.optimizer import dispatch_closing, dispatch_step, safe_dispatch
+from gridmend.optimizer.handover import Handover
 from gridmend.optimizer.plan import Dispatch, Schedule, SolverError, Step
 from gridmend.optimizer.plans.dispatcher import Dispatched
 from gridmend.optimizer.state import State, StationState
@@ -28,7 +29,7 @@ class Operation:
         self._running: Dispatched | None = None
         self._step_began = start, 0  # the state before the running step, and its place among the intervals
 
-    def run_step(self, plan: Schedule) -> None:
+    def run_step(self, plan: Schedule, handover: Handover | None = None) -> None:
         """Commit the plan's first step, reveal its output, and dispatch it looking along the rest of the plan."""
         world, case = self._world, self._knowledge.case
         state = self._knowledge.state(self.grid)
@@ -37,7 +38,7 @@ class Operation:
             world.log("broken_plan", breach.subject, breach.text)
         available_kw = self._knowledge.outlook(int(state.now_h) + 1).forecast().available_kw[0]
         try:
-            done = dispatch_step(case, state, (committed, *plan.steps[1:]), available_kw)
+            done = dispatch_step(case, state, (committed, *plan.steps[1:]), available_kw, handover)
         except SolverError as error:
             world.log("fallback", "", f"The dispatcher failed: {str(error).rstrip('.')}. The safe rule is used.")
             done = safe_dispatch(case, state, committed, available_kw)

@@ -1,13 +1,15 @@
 """The seven policies. A parameter left out is taken from the case."""
 
-from typing import Annotated, ClassVar, Literal
+from dataclasses import replace
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field
 
 from gridmend import optimizer
 from gridmend.grid.case import Case, Record, Uncertainty
 from gridmend.grid.series import Floats, ScenarioSet
-from gridmend.optimizer.day_risk import DayRisk, RiskPlan, moved_by
+from gridmend.optimizer.day_risk import DayRisk, moved_by
+from gridmend.optimizer.handover import Handover
 from gridmend.optimizer.plan import Plan
 from gridmend.sim.policies.protocol import Observation, Routes
 
@@ -35,6 +37,7 @@ class Deterministic(Record):
             effort=optimizer.PLAN if self.effort == "plan" else optimizer.LOOP,
             routes=routes,
             previous=observation.previous,
+            handover=observation.handover,
             free_spill=isinstance(self, Perfect),
         )
 
@@ -70,23 +73,37 @@ class Cvar(Neutral):
     def plan(
         self, observation: Observation, *, routes: Routes | None = None, scenarios: ScenarioSet | None = None
     ) -> Plan:
-        """The first plan, and any on given `scenarios`, has the paper's objective. Later ones guard the whole day."""
-        case, before = observation.case, observation.day_risk
+        """Guards the tail of the whole day. On given `scenarios`, the plan has the paper's objective instead."""
+        case, risk = observation.case, observation.day_risk
         attitude = self._with_attitude(case).objective
         if scenarios is not None or not self.replans or not attitude.risk_weight:
             return super().plan(observation, routes=routes, scenarios=scenarios)
-        scenarios, days_kw = self._scenarios(observation), observation.sampled_days(self._uncertainty(case))
-        if before is None:
-            plan = super().plan(observation, routes=routes, scenarios=scenarios)
-        else:
-            scenarios = self._hedged(case, scenarios, days_kw, before)
-            plan = Neutral(effort=self.effort).plan(observation, routes=routes, scenarios=scenarios)
+        drawn, days_kw = self._scenarios(observation), observation.sampled_days(self._uncertainty(case))
+        if risk is None:  # a plan for the mean shows which days are the dear ones
+            first, risk = self._planned_on(drawn, observation, routes, days_kw, None)
+            if not risk.hedge_kw(days_kw, attitude).any():
+                return first
+            observation = replace(observation, previous=first.schedule, handover=first.handover)
+        hedged = self._hedged(case, drawn, days_kw, risk)
+        return self._planned_on(hedged, observation, routes, days_kw, risk.threshold)[0]
 
-        risk = DayRisk.of(case, plan, scenarios, observation.cost_so_far)
-        threshold = before.threshold if before else None
-        if threshold is None and observation.state.first_step(case) + len(plan.schedule.steps) == case.horizon.steps:
+    def _planned_on(
+        self, scenarios: ScenarioSet, seen: Observation, routes: Routes | None, days_kw: Floats, threshold: float | None
+    ) -> tuple[Plan, DayRisk]:
+        """The plan of least expected cost, and what it says of the day's risk."""
+        case, attitude = seen.case, self._with_attitude(seen.case).objective
+        plan = Neutral(effort=self.effort).plan(seen, routes=routes, scenarios=scenarios)
+        handover, steps = plan.handover or Handover(station_gap=0, limits_bind=True), plan.schedule.steps
+        hours = [int(step.hour) for step in steps]
+        risk = DayRisk.through(case, seen.cost_so_far + plan.objective, scenarios, hours, handover.output_worth)
+        if threshold is None and seen.state.first_step(case) + len(steps) == case.horizon.steps:
             threshold = risk.value_at_risk(days_kw, attitude.confidence)
-        return RiskPlan(**vars(plan), day_risk=risk.replace(threshold=threshold))
+        risk, weight = risk.replace(threshold=threshold), 1 + attitude.risk_weight
+        # The moved scenarios stand for the mean and the tail together, so their cost counts 1 + κ times.
+        figures: dict[str, Any] = {
+            name: weight * getattr(plan, name) for name in ("objective", "bound", "first_stage_cost")
+        }
+        return replace(plan, **figures, cvar=plan.expected_cost, handover=handover.replace(day_risk=risk)), risk
 
     def _hedged(self, case: Case, scenarios: ScenarioSet, days_kw: Floats, risk: DayRisk) -> ScenarioSet:
         return moved_by(case, scenarios, risk.hedge_kw(days_kw, self._with_attitude(case).objective))

@@ -10,6 +10,7 @@ import numpy as np
 from gridmend.grid.case import Case, Uncertainty
 from gridmend.grid.series import Floats, ScenarioSet
 from gridmend.optimizer.day_risk import DayRisk
+from gridmend.optimizer.handover import Handover
 from gridmend.optimizer.plan import Plan, Schedule
 from gridmend.optimizer.state import State
 from gridmend.scenarios.weather import point_forecast_kw, reduce_days, sample_days
@@ -38,8 +39,8 @@ class Outlook:
     def scenarios(self, uncertainty: Uncertainty) -> ScenarioSet:
         if uncertainty not in self._scenarios:
             believed = self.case.model_copy(update={"uncertainty": uncertainty})
-            days_kw = self.sampled_days(uncertainty)
-            self._scenarios[uncertainty] = reduce_days(believed, days_kw, first_hour=len(self.seen_kw))
+            days_kw, hour = self.sampled_days(uncertainty), len(self.seen_kw)
+            self._scenarios[uncertainty] = reduce_days(believed, days_kw, first_hour=hour, quick=hour > 0)
         return self._scenarios[uncertainty]
 
     def forecast(self) -> ScenarioSet:
@@ -60,7 +61,7 @@ class Observation:
         previous: The policy's last plan, moved on to now, or None.
         reasons: Why there is a decision, in words.
         cost_so_far: The cost of the steps dispatched since the run began.
-        day_risk: What the policy's last `cvar` plan expected of the whole day's tail, or None.
+        handover: What the search for the policy's last plan passed on, or None.
     """
 
     case: Case
@@ -70,7 +71,12 @@ class Observation:
     _outlook: Outlook
     _stream: np.random.SeedSequence
     cost_so_far: float = 0.0
-    day_risk: DayRisk | None = None
+    handover: Handover | None = None
+
+    @property
+    def day_risk(self) -> DayRisk | None:
+        """What the policy's last plan expected of the whole day's tail, if `cvar` made it."""
+        return self.handover.day_risk if self.handover else None
 
     @property
     def seen_kw(self) -> Floats:

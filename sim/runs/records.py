@@ -3,7 +3,7 @@
 from typing import Literal
 
 from gridmend.grid.case import Count, Record
-from gridmend.optimizer.day_risk import DayRisk
+from gridmend.optimizer.handover import Handover
 from gridmend.optimizer.plan import Schedule
 from gridmend.optimizer.state import State
 
@@ -83,7 +83,7 @@ class Opening(Record):
     key: str  # a digest of the case, state, policy and seed
     decision: Decision
     solve_seconds: float
-    day_risk: DayRisk | None = None
+    handover: Handover | None = None
 
 
 class Violation(Record):

@@ -98,10 +98,12 @@ def test_a_day_of_solver_failures_is_reported_and_fails(monkeypatch, tmp_path):
     assert "A fallback took over" in result.stderr
 
 
-def test_scipys_statistics_load_only_when_asked_for():
+def test_unused_parts_of_scipy_and_numpy_load_only_when_asked_for():
     program = """
 import gc, sys, gridmend.optimizer.method, gridmend.optimizer.exact
-assert "scipy.stats" not in sys.modules and gc.isenabled()
+assert not {"scipy.stats", "numpy.f2py"} & set(sys.modules) and gc.isenabled()
+import numpy
+assert numpy.testing is sys.modules["numpy.testing"] and numpy.testing.assert_equal
 from pyomo.common.dependencies import scipy
 assert scipy.stats.norm.cdf(0) == 0.5
 from scipy.spatial import KDTree

@@ -128,6 +128,23 @@ def test_no_single_swap_improves_the_medoids(seed):
     assert distances[medoids[clusters], range(90)].sum() <= min(swaps) * 1.001
 
 
+@pytest.mark.parametrize("dimensions", [2, 10, 60])
+def test_quick_medoids_are_nearly_as_close(dimensions):
+    points = np.random.default_rng(dimensions).normal(size=(1000, dimensions)).cumsum(axis=1)
+    full, quick = (
+        np.linalg.norm(points - points[medoids[clusters]], axis=1).sum()
+        for medoids, clusters in (k_medoids(points, 10), k_medoids(points, 10, quick=True))
+    )
+    assert quick < 1.03 * full
+
+
+def test_quick_medoids_find_rare_days_among_many_alike():
+    points = np.zeros((1000, 2))
+    points[-3:] = [[1, 0], [0, 2], [5, 5]]
+    medoids, clusters = k_medoids(points, 10, quick=True)
+    assert (points[medoids[clusters]] == points).all()
+
+
 def test_probabilities_are_the_shares_of_plain_clusters():
     levels = np.array([99, 100, 101, 500, 501, 502, 503, 504, 900, 900.0])
     scenarios = reduce_days(farm(("wind",), hours=1, scenarios=3), levels[:, None, None])

@@ -66,9 +66,22 @@ def test_output_saves_the_load_that_it_serves_and_a_surplus_saves_nothing(step_m
     case = chain(horizon=Horizon(hours=2, step_minutes=step_minutes), plants=[wind(1, 600)])
     scenarios = ScenarioSet(np.array([0.25, 0.75]), np.array([[[100.0], [600]], [[200], [400]]]))
     plan = optimizer.solve(case, optimizer.initial_state(case), scenarios)
-    risk = DayRisk.of(case, plan, scenarios, cost_so_far=7)
+    hours = [int(step.hour) for step in plan.schedule.steps]
+    risk = DayRisk.through(case, 7 + plan.expected_cost, scenarios, hours, plan.handover.output_worth)
     assert np.ravel(risk.saving_per_kw) == pytest.approx([1, 0])
     assert risk.costs(np.array([[[50.0], [500]]])) == pytest.approx([7 + 250])
+
+
+def test_output_is_worth_the_fuel_that_it_saves_as_often_as_the_turbine_is_needed():
+    case = chain(
+        hours=1,
+        objective=Objective(cost_weight=1, risk_weight=0),
+        plants=[wind(1, 600)],
+        stations=[station(2, turbine=turbine(min_kw=0, max_kw=500, cost_per_kwh=0.4))],
+    )
+    scenarios = ScenarioSet(np.array([0.25, 0.75]), np.array([[[100.0]], [[500]]]))
+    plan = optimizer.solve(case, optimizer.initial_state(case), scenarios)
+    assert np.ravel(plan.handover.output_worth) == pytest.approx([0.25 * 0.4])
 
 
 def standby():
@@ -98,20 +111,20 @@ def test_a_replan_agrees_with_the_exact_model_near_the_threshold_and_is_neutral_
 
     def replan(above_threshold):
         threshold = last.day_risk.value_at_risk(days_kw, 0.8) - above_threshold
-        return make_policy("cvar").plan(replace(last, day_risk=last.day_risk.replace(threshold=threshold)))
+        handover = last.handover.replace(day_risk=last.day_risk.replace(threshold=threshold))
+        return make_policy("cvar").plan(replace(last, handover=handover))
 
     assert runs_turbine(replan(0))
     for far in (-1000, 1000):
-        assert replan(far).objective == pytest.approx(make_policy("neutral").plan(last).objective)
+        assert replan(far).objective == pytest.approx(3 * make_policy("neutral").plan(last).objective)
         assert not runs_turbine(replan(far))
 
 
 def test_the_threshold_is_carried_from_the_first_plan_and_the_cost_so_far_is_the_ledgers():
     run, seen = observations(storm())
     assert seen[0].day_risk is None
-    assert {later.day_risk.threshold for later in seen[1:]} == {
-        seen[1].day_risk.value_at_risk(seen[0].sampled_days(), 0.9)
-    }
+    (threshold,) = {later.day_risk.threshold for later in seen[1:]}
+    assert threshold > make_policy("neutral").plan(seen[0]).objective
     costs = Ledger(run).cost
     for observation in seen:
         assert observation.cost_so_far == pytest.approx(costs[: observation.state.first_step(run.case)].sum())
@@ -124,11 +137,32 @@ def test_under_a_lookahead_the_threshold_is_set_once_a_plan_reaches_the_horizon(
     assert thresholds[2] == thresholds[3] > 0
 
 
-def test_the_first_plan_is_the_papers():
+def test_the_first_plan_guards_the_tail_too():
+    case = standby()
+    first = observations(case)[1][0]
+    assert runs_turbine(make_policy("cvar").plan(first))
+    assert not runs_turbine(make_policy("neutral").plan(first))
+
+
+def test_where_cost_is_linear_in_output_the_first_objective_is_the_mean_plus_cvar_of_all_sampled_days():
+    uncertainty = Uncertainty(wind_error=0.1, samples=200, scenarios=200)
+    case = standby().replace(stations=[], plants=[wind(1, 500, profile="steady")], uncertainty=uncertainty)
+    first = observations(case)[1][0]
+    costs = (300 - first.sampled_days()).sum(axis=(1, 2))
+    plan = make_policy("cvar").plan(first)
+    assert plan.objective == pytest.approx(costs.mean() + 2 * optimizer.cvar(costs, None, 0.8), rel=1e-4)
+    assert plan.objective == pytest.approx(plan.first_stage_cost + plan.expected_cost + 2 * plan.cvar)
+
+
+def test_on_given_scenarios_and_a_day_ahead_the_objective_is_the_papers():
     case = storm()
-    run, seen = observations(case)
-    paper = optimizer.solve(case, seen[0].state, seen[0].scenarios(), effort=optimizer.LOOP)
-    assert (run.decision_log[0].objective, run.decision_log[0].schedule) == (paper.objective, paper.schedule)
+    first = observations(case)[1][0]
+    paper = optimizer.solve(case, first.state, first.scenarios(), effort=optimizer.LOOP)
+    for plan in (
+        make_policy("cvar").plan(first, scenarios=first.scenarios()),
+        make_policy("cvar-day-ahead(effort='loop')").plan(first),
+    ):
+        assert (plan.objective, plan.schedule) == (paper.objective, paper.schedule)
 
 
 def test_with_no_plants_cvar_does_as_neutral_does_even_when_asked_in_the_last_step():
