@@ -1,7 +1,4 @@
-"""What each part of `cvar`'s method is worth: it is played with one part changed at a time, paired with `neutral`.
-
-All variants but `neutral` share one first plan, which has the paper's objective.
-"""
+"""What each part of `cvar`'s method is worth: it is played with one part changed at a time, paired with `neutral`."""
 
 import argparse
 import time
@@ -22,7 +19,7 @@ from gridmend.optimizer.station.schedule import read_actions
 from gridmend.optimizer.station.walk import BatteryWalk
 from gridmend.optimizer.tail_risk import cvar
 from gridmend.scenarios.loading import load_case
-from gridmend.sim.loop.day import run_day
+from gridmend.sim.loop.day import prepare_opening, run_day
 from gridmend.sim.montecarlo.statistics import tail_difference
 from gridmend.sim.policies import Observation
 from gridmend.sim.policies.built_in import Cvar, Neutral
@@ -30,10 +27,17 @@ from gridmend.sim.runs.run import Run
 
 
 class RestOfDay(Cvar):
-    """The paper's objective at every replan: the tail of what remains, among the reduced scenarios."""
+    """The paper's objective at every plan: the tail of what remains, among the reduced scenarios."""
 
     def decide(self, observation: Observation) -> Plan:
         return self.plan(observation, scenarios=self._scenarios(observation))
+
+
+class PapersFirstPlan(Cvar):
+    """The paper's objective for the first plan only."""
+
+    def decide(self, observation: Observation) -> Plan:
+        return self.plan(observation, scenarios=None if observation.previous else self._scenarios(observation))
 
 
 class ScenariosWeighed(Cvar):
@@ -54,28 +58,12 @@ class ThresholdAfresh(Cvar):
 VARIANTS = {
     "cvar": Cvar(),
     "rest-of-day": RestOfDay(),
+    "papers-first-plan": PapersFirstPlan(),
     "scenarios-weighed": ScenariosWeighed(),
     "threshold-afresh": ThresholdAfresh(),
-    "30-scenarios": RestOfDay(scenarios=30),
-    "full-effort": RestOfDay(effort="plan"),
+    "30-scenarios": Cvar(scenarios=30),
+    "full-effort": Cvar(effort="plan"),
 }
-
-
-class SharedStart:
-    """Solves a policy's first plan once for all days. On one seed it is the same every day."""
-
-    def __init__(self, policy: Neutral, starter: Neutral, first_plans: dict[Neutral, Plan]) -> None:
-        self._policy, self._starter, self._first_plans = policy, starter, first_plans
-
-    def __deepcopy__(self, _: dict) -> "SharedStart":
-        return self
-
-    def decide(self, observation: Observation) -> Plan | None:
-        if observation.previous is not None:
-            return self._policy.decide(observation)
-        if self._starter not in self._first_plans:
-            self._first_plans[self._starter] = self._starter.plan(observation)
-        return self._first_plans[self._starter]
 
 
 def cost_with_hindsight(run: Run) -> float:
@@ -107,7 +95,7 @@ def changes(case: Case, own: Floats, other: Floats) -> dict[str, str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("case", nargs="?", default="ieee33")
-    parser.add_argument("--variants", nargs="+", choices=list(VARIANTS), default=list(VARIANTS)[:4])
+    parser.add_argument("--variants", nargs="+", choices=list(VARIANTS), default=list(VARIANTS)[:5])
     parser.add_argument("--days", type=int, default=200)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--wind-error", type=float)
@@ -116,12 +104,10 @@ def main() -> None:
     if options.wind_error is not None:
         case = case.replace(uncertainty=case.uncertainty.replace(wind_error=options.wind_error))
 
-    first_plans: dict[Neutral, Plan] = {}
     costs, rows = {}, {}
-    for name in ("neutral", *options.variants):
-        policy, starter = (Neutral(), Neutral()) if name == "neutral" else (VARIANTS[name], Cvar())
-        shared, started = SharedStart(policy, starter, first_plans), time.process_time()
-        runs = (run_day(case, shared, seed=options.seed, day=day) for day in range(options.days))
+    for name, policy in {"neutral": Neutral(), **{name: VARIANTS[name] for name in options.variants}}.items():
+        opening, started = prepare_opening(case, policy, seed=options.seed), time.process_time()
+        runs = (run_day(case, policy, seed=options.seed, day=day, opening=opening) for day in range(options.days))
         costs[name], hindsight = np.array([(run.metrics.cost, cost_with_hindsight(run)) for run in runs]).T
         seconds = {"CPU s a day": f"{(time.process_time() - started) / options.days:.1f}"}
         if name != "neutral":
