@@ -54,9 +54,7 @@ class Effort:
     commitment_trials: int  # on and off sequences tried for the turbines
     battery_restarts: int  # restarts of the battery walk, on 10 scenarios of 24 steps; fewer on larger problems
     polish_trials: int  # moves of single batteries tried after rounding
-    review_steps: (
-        int  # a replan adapts the last station schedule, but every so many steps a wide gap is searched afresh
-    )
+    review_steps: int  # a replan adapts the last station schedule; every so many steps, a wide gap is searched afresh
     cut_tolerance: float  # the share by which network cuts may understate the objective during the search
     least_gain: float  # the share of the objective for which a local move is still tried
     loss_rounds: int  # in AC: how often a forecast step's losses are worked out from its flows; each gains a digit

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 
+import gridmend.optimizer.modelling  # noqa: F401 - first, so that SciPy is imported the quick way
 from gridmend.grid.case import Case
 from gridmend.grid.series import ScenarioSet
 from gridmend.optimizer.effort import PLAN, Deadline, Effort, OutOfTime

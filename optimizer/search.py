@@ -207,12 +207,9 @@ class Search:
 
     def prepare_handover(self, relaxed: RelaxedPlan) -> None:
         worth = self._switching.output_worth(relaxed).round(6).tolist() if self._problem.scenario_count > 1 else ()
-        # A schedule that was kept in mid-step, however wide its gap, has yet to be judged.
-        gap = (
-            min(self._station_gap, self._gap_before)
-            if self._problem.starts_later and self._previous
-            else self._station_gap
-        )
+        gap = self._station_gap
+        if self._problem.starts_later and self._previous:  # a schedule kept in mid-step has yet to be judged
+            gap = min(gap, self._gap_before)
         self._handover = Handover(station_gap=gap, limits_bind=relaxed.limits_bind, output_worth=worth)
 
     def bound_with_line_limits(self, relaxed: RelaxedPlan) -> None:
