@@ -1,7 +1,6 @@
 """Speed and plan quality: the figures of docs/performance.md."""
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -32,10 +31,6 @@ class Benchmarks:
         self._scratch, self._loop_days, self._exact_seconds = scratch, loop_days, exact_seconds
         self._plans: dict[tuple[object, ...], Measured] = {}
 
-    @cached_property
-    def _unit_s(self) -> float:
-        return unit_seconds()
-
     def _plan(self, *arguments: object, repeats: int = 1) -> Measured:
         if arguments not in self._plans:
             self._plans[arguments] = measure("plan", *arguments, "--json", repeats=repeats)
@@ -51,13 +46,15 @@ class Benchmarks:
         return folder
 
     def speed(self) -> None:
-        header = ("Work", "Seconds", "P", "Target", "Peak MB")
-        print_table(f"Speed: P = {self._unit_s:.2f} s", header, self._speed_rows())
+        print_table("Speed", ("Work", "Seconds", "P", "Target", "Peak MB", "P was, s"), self._speed_rows())
 
     def _speed_rows(self) -> Iterator[Row]:
+        units_s = [unit_seconds()]
+
         def row(work: str, target: str, run: Measured, seconds: float | None = None) -> Row:
-            seconds = run.seconds if seconds is None else seconds
-            return work, f"{seconds:.2f}", f"{seconds / self._unit_s:.2f}", target, f"{run.peak_mb:.0f}"
+            units_s.append(unit_seconds())  # a machine's speed drifts, so P is measured before and after each row
+            seconds, unit_s = run.seconds if seconds is None else seconds, np.mean(units_s[-2:])
+            return work, f"{seconds:.2f}", f"{seconds / unit_s:.2f}", target, f"{run.peak_mb:.0f}", f"{unit_s:.2f}"
 
         def days(count: int) -> Measured:
             options = "--policies", "cvar,deterministic", "--workers", 0, "--days", count
