@@ -53,6 +53,7 @@ class Effort:
     reroute_work: int  # and none once the power flow LPs so far, times the nodes, come to this
     commitment_trials: int  # on and off sequences tried for the turbines
     battery_restarts: int  # restarts of the battery walk, on 10 scenarios of 24 steps; fewer on larger problems
+    restart_rounds: int  # the most times that all those restarts are made, while the gap stays wide
     polish_trials: int  # moves of single batteries tried after rounding
     review_steps: int  # a replan adapts the last station schedule; every so many steps, a wide gap is searched afresh
     cut_tolerance: float  # the share by which network cuts may understate the objective during the search
@@ -84,6 +85,7 @@ PLAN = Effort(
     reroute_work=600_000,
     commitment_trials=30,
     battery_restarts=84,
+    restart_rounds=2,
     polish_trials=30,
     review_steps=1,
     cut_tolerance=1e-4,
@@ -115,6 +117,7 @@ LOOP = Effort(
     reroute_work=0,
     commitment_trials=3,
     battery_restarts=1,
+    restart_rounds=1,
     polish_trials=3,
     review_steps=6,
     cut_tolerance=1e-3,
@@ -129,6 +132,7 @@ LOOP = Effort(
         PLAN,
         routes=RouteEffort(most_periods=0),
         battery_restarts=24,
+        restart_rounds=1,
         loss_rounds=1,
         exact=_RESCUE,
         bound_forests=0,

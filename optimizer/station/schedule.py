@@ -28,6 +28,7 @@ _FINAL_CUT_SHARE = 1 / 10  # of the cut tolerance, for a solution that becomes a
 _RESTARTS_PER_RIVAL = 12  # for each so many, other turbine hours enter the field of restarts
 _MOST_RIVALS = 4
 _SCREENED = 2  # turbine sequences tried on the relaxation, for each rival
+_WIDE_GAP = 0.02  # to the relaxation, beyond which a further round of restarts is made
 _RUNNER_UP = 0.01  # the share of the objective by which a rival may trail there
 # A previous schedule is merely adapted while its gap to the relaxation widens by no more than this share of the
 # objective. The priority rule alone can keep a gap wide all day, and searching for that at every step gains little.
@@ -80,7 +81,7 @@ class StationSearch:
             best = self._obey_priority_rule(committed, relaxed, previous, adapted)
             if restarts > _FEW_RESTARTS:
                 yield self._least_action.of(self._rounded(best, polish_trials=0))  # in case time runs out
-            best = self._restart([best, *rivals], committed, restarts)
+            best = self._best_of_rounds([best, *rivals], committed, restarts)
             cuts_known = len(self._master.cuts)
             settled = self._rounded(best, self._effort.polish_trials)
             # Whole states can meet network limits that fractions did not. If so, search again with the new cuts.
@@ -167,10 +168,19 @@ class StationSearch:
         walks = (self._walk(self._on(each), self._batteries.moves(each)) for each in _best_first(free)[:count])
         return [found for found in walks if found]
 
-    def _restart(self, field: list[Solution], committed: Solution, restarts: int) -> Solution:
+    def _best_of_rounds(self, field: list[Solution], committed: Solution, restarts: int) -> Solution:
+        """Where the gap is wide, the local optima lie far apart, so the field is searched again from the start."""
+        best = self._restart(field, committed, restarts, 0)
+        for round_ in range(1, self._effort.restart_rounds if restarts > _FEW_RESTARTS else 1):
+            if best.objective <= self.relaxed_objective * (1 + _WIDE_GAP):
+                break
+            best = _best_first([best, self._restart(field, committed, restarts, round_)])[0]
+        return best
+
+    def _restart(self, field: list[Solution], committed: Solution, restarts: int, round_: int) -> Solution:
         """The restarts go round the field, which narrows evenly to its best. Each replan perturbs differently."""
         batteries, first_step, entrants = self._batteries, self._master.problem.first_step, len(field)
-        rng, free_moves = np.random.default_rng(first_step), batteries.moves(committed)
+        rng, free_moves = np.random.default_rng([first_step, round_]), batteries.moves(committed)
         self._master.relax()
         for turn in range(restarts):
             field = _best_first(field)[: math.ceil(entrants * (1 - turn / restarts))]

@@ -3,12 +3,14 @@
 import numpy as np
 import pytest
 
+import gridmend
 from gridmend.grid.files import read_scenarios
 from gridmend.grid.isolation import islands
 from gridmend.grid.timing import first_step_from
 from gridmend.optimizer import Schedule, initial_state, price, solve, time_routes
 from gridmend.optimizer.exact import exact_objective
 from gridmend.scenarios.loading import BUNDLED, load_case
+from gridmend.scenarios.weather import planning_scenarios
 
 
 def inputs(name):
@@ -69,3 +71,10 @@ def test_the_first_hour_has_the_two_microgrids_of_figure_7(plans):
     served = {case.buses[index].bus for index in np.flatnonzero(served_kw > 0)}
     groups = [{int(bus) for bus in island & served} for island in islands(case, plan.schedule.steps[0].open_lines)]
     assert [group for group in groups if group] == [{2, 3, 4, 5, 19}, {10, 11, 12, 13, 14, 15, 22}]
+
+
+def test_a_wide_gap_gets_a_second_round_of_restarts():
+    """One round ends 0.54% above 6 times as many restarts, whose objective is the reference here."""
+    case = gridmend.storm("ieee33", faults=8, crews=3, seed=909)
+    plan = solve(case, initial_state(case), planning_scenarios(case, np.random.default_rng(909)))
+    assert plan.objective <= 51_055.1 * 1.005
