@@ -74,7 +74,7 @@ def test_the_first_hour_has_the_two_microgrids_of_figure_7(plans):
 
 
 def test_a_wide_gap_gets_a_second_round_of_restarts():
-    """One round ends 0.54% above 6 times as many restarts, whose objective is the reference here."""
-    case = gridmend.storm("ieee33", faults=8, crews=3, seed=909)
+    """The reference is from 500 restarts. One round of the usual number ends 0.54% above it."""
+    case = gridmend.storm("ieee33", faults=8, crews=3, seed=909).case
     plan = solve(case, initial_state(case), planning_scenarios(case, np.random.default_rng(909)))
     assert plan.objective <= 51_055.1 * 1.005
