@@ -22,13 +22,13 @@ from gridmend.optimizer.ties import is_lower
 _USUAL_POINTS = 240  # scenarios × steps for which `Effort.battery_restarts` is stated
 _FEW_RESTARTS = 4
 _MOST_RESTART_SCALE = 3  # a small problem can afford more
+_WIDE_GAP = 0.02  # to the relaxation, beyond which a further round of restarts is made
 _MOST_PASSES = 3
 _WALK_GAIN_SHARE = 1 / 20  # a move to the next linear piece is cheap, so it is made for this share of the least gain
 _FINAL_CUT_SHARE = 1 / 10  # of the cut tolerance, for a solution that becomes a plan
 _RESTARTS_PER_RIVAL = 12  # for each so many, other turbine hours enter the field of restarts
 _MOST_RIVALS = 4
 _SCREENED = 2  # turbine sequences tried on the relaxation, for each rival
-_WIDE_GAP = 0.02  # to the relaxation, beyond which a further round of restarts is made
 _RUNNER_UP = 0.01  # the share of the objective by which a rival may trail there
 # A previous schedule is merely adapted while its gap to the relaxation widens by no more than this share of the
 # objective. The priority rule alone can keep a gap wide all day, and searching for that at every step gains little.

@@ -114,7 +114,7 @@ class Cvar(Neutral):
 
 
 class CvarDayAhead(Cvar):
-    """Plans once as cvar does at first, and keeps to that plan; the paper's method."""
+    """Plans once with the paper's objective, and keeps to that plan; the paper's method."""
 
     replans = False
     effort: Literal["loop", "plan"] = "plan"
